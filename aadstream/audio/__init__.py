@@ -1,0 +1,1 @@
+"""Streaming audio stages: pure NumPy and SciPy, with no threads, clocks, files or sockets."""

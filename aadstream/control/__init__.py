@@ -1,0 +1,1 @@
+"""Controllers that turn posteriors into steer, and the figures that judge them."""

@@ -1,0 +1,1 @@
+"""Causal EEG stages: pure NumPy and SciPy, with no threads, clocks, files or sockets."""

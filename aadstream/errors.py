@@ -1,0 +1,43 @@
+"""The one error that bad input raises, and the checks that many modules share."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """A file, setting, stream or device cannot be used. The message names the cause and the remedy."""
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a mistyped name, offering the nearest valid one."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names)}.")
+
+
+def choose(kind: str, name: str, table: Mapping[str, T]) -> T:
+    """Look `name` up in a table with lower-case keys."""
+    if name.lower() not in table:
+        raise unknown(kind, name, table)
+    return table[name.lower()]
+
+
+def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+    """Refuse a value outside `low`..`high`, NaN included."""
+    if not low <= value <= high:
+        raise InputError(f"{name} is {value:g}{unit}; it must be from {low:g} to {high:g}{unit}.")
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Name the install line if one of `modules` is missing."""
+    missing = [name for name in modules if importlib.util.find_spec(name) is None]
+    if missing:
+        raise InputError(
+            f"{purpose} needs {' and '.join(missing)}. "
+            f'In the aadstream source folder, run: pip install ".[{extra}]"'
+        )

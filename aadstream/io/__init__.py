@@ -1,0 +1,1 @@
+"""Recordings, data sets, tables, LSL, XDF and sound devices."""

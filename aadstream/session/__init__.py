@@ -1,0 +1,1 @@
+"""Running the loop: replay, live and calibration."""

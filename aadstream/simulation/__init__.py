@@ -1,0 +1,1 @@
+"""Rooms, heads and a simulated listener."""

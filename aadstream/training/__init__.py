@@ -1,0 +1,1 @@
+"""Networks, fitting, splits and evaluation. Torch is imported only here."""

@@ -1,0 +1,105 @@
+"""Fixtures for all tests. Nothing that a test starts may reach beyond loopback."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["LSLAPICFG"] = str(ROOT / "aadstream" / "io" / "lsl_local.cfg")
+os.environ["JACK_NO_START_SERVER"] = "1"
+os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"
+for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything is provided, as in CI, a skipped test is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("AADSTREAM_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped, but AADSTREAM_NO_SKIPS is set: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    if not os.environ.get("AADSTREAM_TEST_DATA"):
+        pytest.skip("AADSTREAM_TEST_DATA does not name the folder of public recordings")
+    return Path(os.environ["AADSTREAM_TEST_DATA"]).resolve()
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    def refused(self, *words):
+        """Assert exit status 2 and one error message that holds these words."""
+        assert self.code == 2, self.err
+        assert self.err.count("Error: ") == 1, self.err
+        assert "Traceback" not in self.err
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run `aadstream ...` in this process."""
+    from aadstream.cli.main import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Result(stop.value.code or 0, *capfd.readouterr())
+
+    return run
+
+
+class Jack:
+    """A JACK server of our own on the dummy driver. Processes started with `env` play into it."""
+
+    def __init__(self, name):
+        self.name = name
+        self.env = {**os.environ, "JACK_DEFAULT_SERVER": name}
+        self.process = None
+
+    def start(self, rate_hz=48000, frames=1024):
+        if not shutil.which("jackd"):
+            pytest.skip("jackd is not installed")
+        command = ["jackd", "-n", self.name, "-d", "dummy", "-r", rate_hz, "-p", frames, "-C", 6]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": self.env}
+        self.process = subprocess.Popen([str(word) for word in command], **quiet)
+        deadline = time.monotonic() + 20
+        while subprocess.run(["jack_lsp"], **quiet).returncode:
+            assert self.process.poll() is None and time.monotonic() < deadline, "jackd did not start"
+            time.sleep(0.1)
+        return self
+
+    def stop(self):
+        if self.process and self.process.poll() is None:
+            self.process.terminate()
+            self.process.wait(20)
+
+
+@pytest.fixture
+def jack():
+    server = Jack(f"aadstream-test-{os.getpid()}").start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def aadstream_command():
+    """The words that start `aadstream` as a process of its own."""
+    return [sys.executable, "-m", "aadstream"]
