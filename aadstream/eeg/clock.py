@@ -46,3 +46,61 @@ class GapFinder:
         lateness = stamps - np.arange(len(stamps)) * self._period_s
         bunching_s = float(np.max(np.maximum.accumulate(lateness) - lateness))
         return JITTERY_GAP_S + 2 * bunching_s
+
+
+class RateMeter:
+    """The rate at which samples really come, unmoved by bunching or by a stall or two."""
+
+    SPAN_S = 4.0
+
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._counts: list[int] = []
+
+    def add(self, time_s: float, count: int) -> None:
+        """`count` samples had come by `time_s`."""
+        if not self._times or time_s - self._times[-1] > 0.02:
+            self._times.append(time_s)
+            self._counts.append(count)
+
+    @property
+    def ready(self) -> bool:
+        return len(self._times) > 3 and self._times[-1] - self._times[0] >= self.SPAN_S
+
+    def rate_hz(self) -> float:
+        """The median rate over all stretches of half a second."""
+        times, counts = np.array(self._times), np.array(self._counts)
+        later = np.searchsorted(times, times + 0.5)
+        earlier = np.flatnonzero(later < len(times))
+        later = later[earlier]
+        return float(np.median((counts[later] - counts[earlier]) / (times[later] - times[earlier])))
+
+
+class SampleClock:
+    """Even sample times from jittery stamps, following a clock that runs slightly fast or slow.
+
+    A straight line is fitted to stamp against sample number, forgetting with a time constant of 30 s.
+    """
+
+    MEMORY_S = 30.0
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._origin_s = 0.0
+        self._count = 0
+        self._sums = np.zeros(5)
+
+    def process(self, stamps_s: Array) -> Array:
+        if not len(stamps_s):
+            return stamps_s
+        if not self._count:
+            self._origin_s = float(stamps_s[0])
+        nominal = (self._count + np.arange(len(stamps_s))) / self._rate_hz
+        self._count += len(stamps_s)
+        late = stamps_s - self._origin_s - nominal
+        self._sums *= np.exp(-len(stamps_s) / self._rate_hz / self.MEMORY_S)
+        self._sums += len(late), nominal.sum(), late.sum(), nominal @ nominal, nominal @ late
+        mean_x, mean_y, mean_xx, mean_xy = self._sums[1:] / self._sums[0]
+        slope = (mean_xy - mean_x * mean_y) / (mean_xx - mean_x**2 + 0.1)  # 0.1 s² steadies the start
+        result: Array = self._origin_s + nominal + mean_y + slope * (nominal - mean_x)
+        return result

@@ -1,0 +1,62 @@
+"""The whole audio chain: beams, mix, hearing-loss gain, fade-in and limiter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aadstream.audio.beams import Beams, lookahead_frames
+from aadstream.audio.dynamics import Limiter
+from aadstream.audio.fitting import Audiogram, Fitting
+from aadstream.audio.steering import Steering
+from aadstream.common import Array
+from aadstream.errors import InputError, check_range
+
+FADE_IN_S = 0.25
+MAX_DEPTH_DB = 120.0
+_LOUDEST = 1e4
+
+
+@dataclass(frozen=True)
+class AidSettings:
+    depth_db: float = 12.0
+    gain_db: float = 0.0
+    audiogram: Audiogram | None = None
+    compression: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_range("The depth", self.depth_db, 0, MAX_DEPTH_DB, " dB")
+        check_range("The gain", self.gain_db, -80, 20, " dB")
+        check_range("The compression ratio", self.compression, 1, 10)
+
+
+class HearingAid:
+    """Microphones and a steer in, two ears out. Any chunking gives the same sound."""
+
+    def __init__(self, beams: Beams, settings: AidSettings, block_frames: int = 256) -> None:
+        self.rate_hz = rate_hz = beams.rate_hz
+        self.inputs = beams.inputs
+        self.depth_db = settings.depth_db
+        """May be changed between blocks; 0 bypasses the steering."""
+        self.steering = Steering(beams, block_frames)
+        fitted = settings.audiogram or settings.compression > 1
+        self.fitting = Fitting(settings.audiogram, settings.compression, rate_hz, block_frames) if fitted else None
+        self.limiter = Limiter(rate_hz)
+        self.delay_frames = lookahead_frames(rate_hz) + self.limiter.delay_frames
+        self._gain = 10 ** (settings.gain_db / 20)
+        self._fade = (np.sin(np.linspace(0, np.pi / 2, round(FADE_IN_S * rate_hz))) ** 2)[:, None]
+
+    def process(self, microphones: Array, steer: float) -> Array:
+        """`(frames, inputs)` to `(frames, 2)` float32 within full scale, whatever the input holds."""
+        if microphones.ndim != 2 or microphones.shape[1] != self.inputs:
+            raise InputError(f"These beams take blocks of (frames, {self.inputs}), not {microphones.shape}.")
+        if microphones.size and not np.abs(microphones).max() < _LOUDEST:
+            microphones = np.clip(np.nan_to_num(microphones, nan=0, posinf=0, neginf=0), -_LOUDEST, _LOUDEST)
+        ears = self.steering.process(microphones, steer, self.depth_db)
+        if self.fitting:
+            ears = self.fitting.process(ears)
+        if self._gain != 1:
+            ears *= self._gain
+        if len(self._fade):
+            fade, self._fade = self._fade[: len(ears)], self._fade[len(ears) :]
+            ears[: len(fade)] *= fade
+        return self.limiter.process(ears)

@@ -1,0 +1,119 @@
+"""The beamformers. Each is a causal FIR filter that passes its talker unchanged at each ear."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from aadstream.audio.wiener import correlation, white, wiener_filter
+from aadstream.common import Array
+from aadstream.errors import InputError
+
+LOOKAHEAD_S = 0.002
+DAS_S = 0.012
+FILTER_S = 0.032
+
+# Powers of what MVDR rejects, beside the other talker at 1. The noise bounds how much microphone noise
+# and mismatch can be amplified; the talker's weight stands in for the distortionless constraint.
+TALKER_WEIGHT = 1e3
+DIFFUSE = 0.01
+MICROPHONE_NOISE = 0.003
+LEARNED_NOISE = 1e-3
+"""Independent noise with the speech's own spectrum that `learned` assumes at each microphone."""
+
+
+class Surroundings(Protocol):
+    """What a beamformer may ask for. Each is worked out only if it is asked for."""
+
+    @property
+    def rate_hz(self) -> int: ...
+
+    def direct(self) -> Array:
+        """`(2, taps, mics)`: the head's responses towards the left and the right talker."""
+
+    def all_around(self) -> Array:
+        """`(directions, taps, mics)`: its responses to evenly spread directions."""
+
+    def each_alone(self) -> tuple[Array, Array]:
+        """`(frames, mics)` of sound from the left place alone, and from the right."""
+
+
+@dataclass(frozen=True)
+class Beams:
+    """`filters` is `(taps, inputs, 6)`: both ears of the left beam, of the right beam, and unprocessed."""
+
+    filters: Array
+    rate_hz: int
+
+    @property
+    def inputs(self) -> int:
+        return int(self.filters.shape[1])
+
+
+def lookahead_frames(rate_hz: int) -> int:
+    return int(LOOKAHEAD_S * rate_hz)
+
+
+def _pair(rate_hz: int, left: tuple[Array, Array], right: tuple[Array, Array]) -> Beams:
+    """From the correlations of what each beam wants and does not want."""
+    delay = lookahead_frames(rate_hz)
+    beams = [wiener_filter(wanted, unwanted, delay) for wanted, unwanted in (left, right)]
+    unprocessed = np.zeros_like(beams[0])
+    unprocessed[delay, :2] = np.eye(2)
+    return Beams(np.concatenate([*beams, unprocessed], axis=2), rate_hz)
+
+
+def _unit_correlation(signals: Array, lags: int) -> Array:
+    result = correlation(signals, lags)
+    scaled: Array = result / np.mean(np.diag(result[0]))
+    return scaled
+
+
+def delay_and_sum(place: Surroundings) -> Beams:
+    """Aligns the microphones by fractional delays, and weights each by how well it hears the talker.
+
+    That is the distortionless filter with the least independent noise, so it is solved as one. Equal
+    weights would mix the shadowed ear into the better one, and lose more than they gain.
+    """
+    taps = round(DAS_S * place.rate_hz)
+    left, right = (TALKER_WEIGHT * _unit_correlation(response, taps) for response in place.direct())
+    noise = white(taps, left.shape[1])
+    return _pair(place.rate_hz, (left, noise), (right, noise))
+
+
+def mvdr(place: Surroundings) -> Beams:
+    """Puts a null on the other talker's direction, and rejects diffuse sound."""
+    taps = round(FILTER_S * place.rate_hz)
+    left, right = (_unit_correlation(response, taps) for response in place.direct())
+    diffuse = np.mean([_unit_correlation(response, taps) for response in place.all_around()], axis=0)
+    noise = DIFFUSE * diffuse + MICROPHONE_NOISE * white(taps, left.shape[1])
+    return _pair(place.rate_hz, (TALKER_WEIGHT * left, right + noise), (TALKER_WEIGHT * right, left + noise))
+
+
+def learned(place: Surroundings) -> Beams:
+    """A multichannel Wiener filter fitted on sound from each place alone, reflections and all."""
+    taps = round(FILTER_S * place.rate_hz)
+    recordings = place.each_alone()
+    if not all(np.isfinite(recording).all() and recording.std() > 1e-7 for recording in recordings):
+        raise InputError("A recording to fit the beams on is silent or broken. Record each talker again.")
+    left, right = (_unit_correlation(recording - recording.mean(axis=0), taps) for recording in recordings)
+    noise = LEARNED_NOISE * (left + right) * np.eye(left.shape[1])
+    # Counted as wanted, so that frequencies which the recordings lack are passed unchanged.
+    floor = 1e-6 * white(taps, left.shape[1])
+    return _pair(place.rate_hz, (left + floor, right + noise), (right + floor, left + noise))
+
+
+def ideal(place: Surroundings) -> Beams:
+    """Gains on the separate talkers. Its four inputs are both ears of the left, then of the right talker."""
+    filters = np.zeros((lookahead_frames(place.rate_hz) + 1, 4, 6))
+    filters[-1] = np.hstack([np.eye(4), np.vstack([np.eye(2), np.eye(2)])])
+    return Beams(filters, place.rate_hz)
+
+
+BEAMFORMERS: dict[str, Callable[[Surroundings], Beams]] = {
+    "das": delay_and_sum,
+    "mvdr": mvdr,
+    "learned": learned,
+    "ideal": ideal,
+}

@@ -1,0 +1,51 @@
+"""The Markov gain controller: each decision moves the gain by one state."""
+
+import math
+from dataclasses import dataclass
+
+from aadstream import limits
+from aadstream.common import NEUTRAL
+from aadstream.control.base import towards_neutral
+from aadstream.errors import check_range
+
+MAX_STATES = 1001
+
+
+@dataclass(frozen=True)
+class MarkovSettings:
+    window_s: float
+    states: int
+
+    def __post_init__(self) -> None:
+        check_range("The controller's window", self.window_s, 0.05, limits.MAX_WINDOW_S, " s")
+        check_range("The number of states", self.states, 2, MAX_STATES)
+
+    def build(self, hop_s: float) -> "MarkovController":
+        return MarkovController(self, hop_s)
+
+
+class MarkovController:
+    """Steps once per window length, however often posteriors come.
+
+    Overlapping windows repeat each other's errors, so stepping on each would break the promised comfort.
+    """
+
+    def __init__(self, settings: MarkovSettings, hop_s: float) -> None:
+        self._settings = settings
+        self._hop_s = hop_s
+        self._wait_s = 0.0
+        self._steer = NEUTRAL
+
+    def process(self, p_left: float | None) -> float:
+        self._wait_s -= self._hop_s
+        if p_left is None:
+            self._wait_s = max(self._wait_s, self._hop_s)
+            self._steer = towards_neutral(self._steer, self._hop_s)
+        elif self._wait_s < 1e-9:
+            self._wait_s = max(self._wait_s, -self._hop_s) + self._settings.window_s
+            top = self._settings.states - 1
+            if p_left > NEUTRAL:
+                self._steer = min(top, math.floor(self._steer * top + 1e-9) + 1) / top
+            elif p_left < NEUTRAL:
+                self._steer = max(0, math.ceil(self._steer * top - 1e-9) - 1) / top
+        return self._steer

@@ -1,0 +1,114 @@
+"""The model card: all that is needed to run a model, stored as JSON in its ONNX file."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from aadstream import limits
+from aadstream.control.base import ControllerSettings
+from aadstream.control.metrics import Switching
+from aadstream.control.registry import CONTROLLERS
+from aadstream.eeg.frontend import FrontEndSettings
+from aadstream.eeg.quality import Position
+from aadstream.errors import InputError, check_range, choose
+from aadstream.settings import build, plain
+
+FORMAT = 1
+METADATA_KEY = "aadstream"
+TASKS = ("side", "score")
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    window_s: float
+    accuracy: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """One controller's settings, what theory promised of them, and what they did on held-out trials."""
+
+    settings: dict[str, Any]
+    measured: Switching | None = None
+    predicted: dict[str, float] = field(default_factory=dict)
+    frontier: tuple[tuple[float, float], ...] = ()
+    """The best pairs of switch time and comfort among all the settings tried."""
+
+
+@dataclass(frozen=True)
+class ModelCard:
+    decoder: str
+    channels: tuple[str, ...]
+    positions: tuple[Position | None, ...]
+    """In metres, where known: bad channels are repaired from the nearest."""
+    front_end: FrontEndSettings = field(default_factory=FrontEndSettings)
+    task: str = "side"
+    """`side` gives the probability of left; `score` gives how well someone attends, 0 to 100."""
+    min_window_s: float = 0.13
+    context_samples: int = 0
+    """Samples before each window that the network's own filters need."""
+    envelope: str | None = None
+    """The kind of envelope that the network takes beside the EEG."""
+    curve: tuple[CurvePoint, ...] = ()
+    above_chance: bool = False
+    p_value: float | None = None
+    mesd_s: float | None = None
+    controllers: dict[str, Tuning] = field(default_factory=dict)
+    simulated: bool = False
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_range("The number of channels", len(self.channels), 2, limits.MAX_CHANNELS)
+        check_range("The shortest window", self.min_window_s, 0.05, limits.MAX_WINDOW_S, " s")
+        check_range("The context", self.context_samples, 0, 10 * self.front_end.rate_hz, " samples")
+        if len(self.positions) != len(self.channels):
+            raise InputError("Its channels and positions differ in number.")
+        if self.task not in TASKS:
+            raise InputError(f"Its task {self.task!r} is none of {', '.join(TASKS)}.")
+        for name in self.controllers:
+            if self.controller(name).window_s < self.min_window_s:
+                raise InputError(f"Its {name} controller asks for a shorter window than the network takes.")
+
+    def controller(self, name: str) -> ControllerSettings:
+        kind = choose("controller", name, CONTROLLERS)
+        if name.lower() not in self.controllers:
+            raise InputError(f"The model holds no tuning for the {name} controller. Train it again.")
+        settings: ControllerSettings = build(kind, self.controllers[name.lower()].settings)
+        return settings
+
+    def input_samples(self, window_s: float) -> int:
+        return self.front_end.samples(window_s) + self.context_samples
+
+    @property
+    def cautions(self) -> list[str]:
+        """What anyone who uses this model must be told."""
+        cautions = []
+        if not self.above_chance:
+            cautions.append("The model was not above chance on held-out trials: its output may mean nothing.")
+        if self.simulated:
+            cautions.append("The model was trained on simulated EEG: it says nothing about a real listener.")
+        return cautions
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **plain(self)}, allow_nan=False)
+
+
+def parse_card(text: bytes) -> ModelCard:
+    """Raises `InputError` with a sentence about "it", for the caller to attach to the file's name."""
+    if len(text) > limits.MAX_METADATA_BYTES:
+        raise InputError(f"Its metadata is larger than the limit of {limits.MAX_METADATA_BYTES >> 20} MiB.")
+    try:
+        values = json.loads(text)
+        version = values.pop("format")
+        newer = version > FORMAT
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError("Its metadata is damaged. Copy or train it again.") from None
+    if newer:
+        raise InputError(
+            f"It has model format {version}, which is newer than this aadstream reads ({FORMAT}). "
+            "Upgrade aadstream."
+        )
+    try:
+        return build(ModelCard, values)
+    except InputError as error:
+        raise InputError(f"Its metadata is damaged. {error} Copy or train it again.") from None

@@ -1,0 +1,178 @@
+"""From an amplifier's samples to a decoder's input. Training, replay and live all pass through here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from aadstream import limits
+from aadstream.common import Array
+from aadstream.eeg.bandpass import BandPass, design_bandpass
+from aadstream.eeg.quality import BadChannels, Position
+from aadstream.eeg.resample import KERNEL_SAMPLES, Resampler
+from aadstream.eeg.scale import RunningScale
+from aadstream.errors import check_range
+
+HOPS_PER_S = 16
+BLOCK_HOPS = 4
+"""Hops between updates of the scale and of the slower channel checks."""
+WARMUP_BLOCKS = 4
+SETTLED_BLOCKS = 40
+NOISY_BLOCKS = 8
+
+# Multiples of the scale. Blinks stay below the first, and are too brief and local for the others.
+JUMP = 60.0
+NOISY = 10.0
+MOVEMENT = 6.0
+
+_LARGEST = 1e15
+WARMUP = "warmup"
+
+
+@dataclass(frozen=True)
+class FrontEndSettings:
+    rate_hz: int = 128
+    band_hz: tuple[float, float] = (1.0, 32.0)
+    scale_s: float = 30.0
+
+    def __post_init__(self) -> None:
+        check_range("The model's rate", self.rate_hz, 32, 1024, " Hz")
+        check_range("The band's upper edge", self.band_hz[1], 1, 0.49 * self.rate_hz, " Hz")
+        check_range("The band's lower edge", self.band_hz[0], 0.05, 0.9 * self.band_hz[1], " Hz")
+        check_range("The scale's memory", self.scale_s, 10, 3600, " s")
+
+    @property
+    def hop_samples(self) -> int:
+        return self.rate_hz // HOPS_PER_S
+
+    @property
+    def hop_s(self) -> float:
+        return self.hop_samples / self.rate_hz
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.rate_hz)
+
+    def group_delay_s(self, frequency_hz: float) -> float:
+        """How late the resampler and band-pass deliver a rhythm of this frequency."""
+        around = [frequency_hz - 0.005, frequency_hz + 0.005]
+        response = signal.sosfreqz(design_bandpass(self.band_hz, self.rate_hz), around, fs=self.rate_hz)[1]
+        band_pass_s = np.angle(response[0] / response[1]) / (2 * np.pi * 0.01)
+        return float(KERNEL_SAMPLES / 2 / self.rate_hz + band_pass_s)
+
+
+class Hop(NamedTuple):
+    samples: Array
+    """`(hop_samples, channels + extra)`"""
+    newest: int
+    """Index, in the block that completed this hop, of the newest sample used."""
+    fault: str
+    """Empty if the hop is fit to decode; otherwise `WARMUP`, or what is wrong with it."""
+
+
+class FrontEnd:
+    """Resamples, band-passes, repairs, average-references and scales one unbroken segment.
+
+    `extra` trailing columns (the envelopes) are only resampled and band-passed. Work is done in whole
+    hops, so the chunking of the input cannot change a bit of the output.
+    """
+
+    def __init__(
+        self, settings: FrontEndSettings, input_hz: float, positions: Sequence[Position | None], extra: int = 0
+    ) -> None:
+        check_range("The EEG's rate", input_hz, limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz")
+        check_range("The number of EEG channels", len(positions), 2, limits.MAX_CHANNELS)
+        self._channels = channels = len(positions)
+        hop = settings.hop_samples
+        self.resampler = Resampler(input_hz, settings.rate_hz, channels + extra, hop)
+        self.bandpass = BandPass(settings.band_hz, settings.rate_hz, channels + extra, hop)
+        self.bad = BadChannels(positions, HOPS_PER_S)
+        self.scale = RunningScale(round(settings.scale_s / (BLOCK_HOPS * settings.hop_s)))
+        self.levels = np.ones(channels)
+        """Each channel's RMS over the last block, as a multiple of the scale."""
+        self._mean = np.full((channels, 1), 1 / channels)
+        self._held = np.zeros(channels + extra)
+        self._resampled = np.zeros((BLOCK_HOPS, hop, channels))
+        self._filtered = np.zeros((BLOCK_HOPS, hop, channels))
+        self._noisy_for = np.zeros(channels, int)
+        self._hops = 0
+        self._block_was_clean = True
+
+    def process(self, block: Array) -> Iterator[Hop]:
+        """Yield each hop that `block`, `(samples, channels + extra)` in any unit, completes."""
+        before = self.resampler.consumed
+        hops = self.resampler.process(block)
+        while True:
+            with np.errstate(invalid="ignore", over="ignore"):  # NaNs and infinities are handled below
+                resampled = next(hops, None)
+            if resampled is None:
+                return
+            samples, fault = self._step(resampled)
+            yield Hop(samples, self.resampler.consumed - before - 1, fault)
+
+    def _step(self, resampled: Array) -> tuple[Array, str]:
+        channels = self._channels
+        self.bad.age()
+        if not np.vdot(resampled, resampled) < _LARGEST**2:
+            broken = ~(np.abs(resampled) < _LARGEST).all(axis=0)
+            resampled[:, broken] = self._held[broken]
+            self.bad.mark(broken[:channels], "not a number")
+        self._held = resampled[-1]
+        samples = self.bandpass.process(resampled)
+        eeg = samples[:, :channels]
+        slot = self._hops % BLOCK_HOPS
+        self._resampled[slot], self._filtered[slot] = resampled[:, :channels], eeg
+        self._hops += 1
+
+        referenced, fault = self._reference(eeg)
+        np.multiply(referenced, 0.0 if fault == WARMUP or not self.scale.value else 1 / self.scale.value, eeg)
+        self._block_was_clean &= not fault
+        if slot == BLOCK_HOPS - 1:
+            self._review_block()
+        return samples, fault
+
+    def _reference(self, eeg: Array) -> tuple[Array, str]:
+        scale, warm = self.scale.value, len(self.scale) >= WARMUP_BLOCKS
+        referenced = eeg - eeg @ self._mean
+        # No single sample can be a jump, nor the whole a movement, while the total energy is this low.
+        quiet = np.vdot(referenced, referenced) < min(JUMP**2, MOVEMENT**2 * eeg.size / 2) * scale**2
+        if quiet and warm and not self.bad.reasons:
+            return referenced, ""
+        peaks = np.abs(eeg - np.median(eeg, axis=1, keepdims=True)).max(axis=0)
+        typical = scale if warm else float(np.median(peaks))
+        if typical > 0 and self._hops > 1:
+            self.bad.mark(peaks > JUMP * typical, "jumping")
+        referenced = self.bad.repaired(eeg)
+        referenced = referenced - referenced @ self._mean
+        if self.bad.too_many:
+            reasons = list(self.bad.reasons.values())
+            commonest = max(sorted(set(reasons)), key=reasons.count)
+            return referenced, f"{len(reasons)} of {self._channels} channels are bad ({commonest})"
+        if not warm:
+            return referenced, WARMUP
+        if np.median((referenced**2).mean(axis=0)) > (MOVEMENT * scale) ** 2:
+            return referenced, "the EEG is far larger than before"
+        return referenced, ""
+
+    def _review_block(self) -> None:
+        raw = self._resampled.reshape(-1, self._channels)
+        flat = np.ptp(raw, axis=0) <= 1e-12 * np.abs(raw[0])
+        missing = [index for index, reason in self.bad.reasons.items() if reason == "not a number"]
+        still = flat.copy()
+        still[missing] = False
+        self.bad.mark(still, "flat")
+        live = self.bad.good if not self.bad.too_many else ~flat
+        if live.sum() > 1:
+            block = self._filtered.reshape(-1, self._channels)
+            block = block - (block @ (live / live.sum()))[:, None]
+            power = np.einsum("sc,sc->c", block, block) / len(block)
+            middle = float(np.sort(power[live])[live.sum() // 2])
+            # Once settled, the scale learns only from clean EEG, so lasting rubbish never becomes the norm.
+            if middle > 0 and (self._block_was_clean or len(self.scale) < SETTLED_BLOCKS):
+                self.scale.add(middle)
+            if self.scale.value:
+                self.levels = np.where(flat, 0.0, np.sqrt(power) / self.scale.value)
+                self._noisy_for = (self._noisy_for + 1) * (self.levels > NOISY)
+                self.bad.mark(self._noisy_for >= NOISY_BLOCKS, "noisy")
+        self._block_was_clean = True

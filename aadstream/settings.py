@@ -1,0 +1,73 @@
+"""Building frozen dataclasses from parsed JSON or TOML, with every name and type checked."""
+
+import dataclasses
+import math
+import types
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aadstream.errors import InputError, unknown
+
+T = TypeVar("T")
+_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
+
+
+def build(kind: type[T], values: object, folder: Path = Path()) -> T:
+    """Make the dataclass `kind` from a mapping. Relative paths are taken from `folder`."""
+    if not isinstance(values, dict):
+        raise InputError(f"Expected a table of settings, not {values!r:.60}.")
+    hints = typing.get_type_hints(kind)
+    fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    converted = {}
+    for key, value in values.items():
+        name = key.lower().replace("-", "_")
+        if name not in fields:
+            raise unknown("setting", key, fields)
+        converted[name] = _convert(key, value, hints[name], folder)
+    for name, field in fields.items():
+        if name not in converted and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"The setting {name!r} is missing.")
+    return kind(**converted)
+
+
+def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
+    origin, inner = typing.get_origin(hint), typing.get_args(hint)
+    if hint is Any:
+        return value
+    if origin in (types.UnionType, typing.Union):  # always `X | None`
+        return None if value is None else _convert(name, value, inner[0], folder)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return build(hint, value, folder)
+    if origin is dict:
+        if not isinstance(value, dict):
+            raise InputError(f"The setting {name!r} must be a table, not {value!r:.60}.")
+        return {key: _convert(name, item, inner[1], folder) for key, item in value.items()}
+    if origin is tuple:
+        items = value if isinstance(value, list | tuple) else [value]
+        hints = [inner[0]] * len(items) if inner[-1] is Ellipsis else inner
+        if len(hints) != len(items):
+            raise InputError(f"The setting {name!r} must be a list of {len(hints)}, not {value!r:.60}.")
+        return tuple(_convert(name, item, each, folder) for item, each in zip(items, hints, strict=True))
+    if hint is Path and isinstance(value, str):
+        return folder / Path(value).expanduser()
+    if hint is float and type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value):
+        return float(value)
+    if type(value) is hint and hint is not float:
+        return value
+    raise InputError(f"The setting {name!r} must be {_WORDS[hint]}, not {value!r:.60}.")
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON can hold it."""
+    if dataclasses.is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
