@@ -41,3 +41,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
             f"{purpose} needs {' and '.join(missing)}. "
             f'In the aadstream source folder, run: pip install ".[{extra}]"'
         )
+
+
+def require_training(purpose: str) -> None:
+    require_extra("train", purpose, "torch", "onnx", "sklearn")

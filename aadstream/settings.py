@@ -2,8 +2,10 @@
 
 import dataclasses
 import math
+import numbers
 import types
 import typing
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +33,18 @@ def build(kind: type[T], values: object, folder: Path = Path()) -> T:
     return kind(**converted)
 
 
+def from_versioned(path: Path, values: dict[str, Any], newest: int, make: Callable[[dict[str, Any]], T]) -> T:
+    """Check a settings file's `format`, which may be left out, and name the file in any error."""
+    values = {key.lower(): value for key, value in values.items()}
+    version = values.pop("format", 1)
+    try:
+        if version not in range(1, newest + 1):
+            raise InputError(f"It has format {version!r}, and this aadstream reads {newest}. Upgrade aadstream.")
+        return make(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     if hint is Any:
@@ -49,11 +63,14 @@ def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
         if len(hints) != len(items):
             raise InputError(f"The setting {name!r} must be a list of {len(hints)}, not {value!r:.60}.")
         return tuple(_convert(name, item, each, folder) for item, each in zip(items, hints, strict=True))
-    if hint is Path and isinstance(value, str):
+    if hint is Path and isinstance(value, str | Path):
         return folder / Path(value).expanduser()
-    if hint is float and type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value):
-        return float(value)
-    if type(value) is hint and hint is not float:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    if number and (hint is float or (hint is int and value == int(value))):
+        return hint(value)
+    if hint is str and (number or isinstance(value, Path)):
+        return str(value)
+    if type(value) is hint and hint in (bool, str):
         return value
     raise InputError(f"The setting {name!r} must be {_WORDS[hint]}, not {value!r:.60}.")
 

@@ -22,6 +22,9 @@ MICROPHONE_NOISE = 0.003
 LEARNED_NOISE = 1e-3
 """Independent noise with the speech's own spectrum that `learned` assumes at each microphone."""
 
+TO_TALKERS = np.kron(np.eye(3, 2), np.full((2, 1), 0.5)).astype(np.float32)
+"""From the outputs of `Beams` to each beam as one channel."""
+
 
 class Surroundings(Protocol):
     """What a beamformer may ask for. Each is worked out only if it is asked for."""

@@ -53,6 +53,9 @@ class ModelCard:
     above_chance: bool = False
     p_value: float | None = None
     mesd_s: float | None = None
+    mae: float | None = None
+    mean_guess_mae: float | None = None
+    """A score model's held-out mean absolute error, and that of always guessing the mean."""
     controllers: dict[str, Tuning] = field(default_factory=dict)
     simulated: bool = False
     provenance: dict[str, Any] = field(default_factory=dict)

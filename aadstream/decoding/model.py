@@ -8,40 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from aadstream import limits
-from aadstream.common import Array
 from aadstream.decoding.card import METADATA_KEY, ModelCard, parse_card
+from aadstream.decoding.network import Network
 from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError
-
-
-class Network:
-    """Runs an ONNX graph on one thread, which sleeps between calls."""
-
-    def __init__(self, content: bytes) -> None:
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        options.add_session_config_entry("session.inter_op.allow_spinning", "0")
-        options.add_session_config_entry("session.load_model_format", "ONNX")
-        self._session = onnxruntime.InferenceSession(
-            content, options, ["CPUExecutionProvider"], read_config_from_model=False, enable_fallback=False
-        )
-        inputs = {entry.name: entry.shape for entry in self._session.get_inputs()}
-        self._channels = int(inputs["eeg"][2])
-        self._takes_envelopes = "envelopes" in inputs
-        self._output = [self._session.get_outputs()[0].name]
-
-    def __call__(self, windows: Array) -> Array:
-        """One value for each of `(batch, samples, channels)` float32; any envelopes are the last columns."""
-        if self._takes_envelopes:
-            feed = {"eeg": windows[:, :, : self._channels], "envelopes": windows[:, :, self._channels :]}
-        else:
-            feed = {"eeg": windows}
-        result: Array = self._session.run(self._output, feed)[0]
-        return result
 
 
 @dataclass(frozen=True)

@@ -67,13 +67,21 @@ class RateMeter:
     def ready(self) -> bool:
         return len(self._times) > 3 and self._times[-1] - self._times[0] >= self.SPAN_S
 
-    def rate_hz(self) -> float:
-        """The median rate over all stretches of half a second."""
+    def _rates_hz(self) -> Array:
+        """Over every stretch of half a second."""
         times, counts = np.array(self._times), np.array(self._counts)
         later = np.searchsorted(times, times + 0.5)
         earlier = np.flatnonzero(later < len(times))
         later = later[earlier]
-        return float(np.median((counts[later] - counts[earlier]) / (times[later] - times[earlier])))
+        return np.asarray((counts[later] - counts[earlier]) / (times[later] - times[earlier]))
+
+    def rate_hz(self) -> float:
+        return float(np.median(self._rates_hz()))
+
+    def agrees_with(self, rate_hz: float, tolerance: float) -> bool:
+        """False only if four in five stretches are off the same way: a dropout is no wrong rate."""
+        low, high = np.percentile(self._rates_hz(), [20, 80])
+        return bool(low <= rate_hz * (1 + tolerance) and high >= rate_hz * (1 - tolerance))
 
 
 class SampleClock:

@@ -34,3 +34,22 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_json(path: Path, value: object) -> None:
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(value, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def csv_text(text: str) -> str:
+    """Text from a user's file, such that a spreadsheet will not take it for a formula."""
+    text = "".join(char if char.isprintable() else " " for char in text)
+    return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") else text
+
+
+def check_new_folder(folder: Path, names: Iterable[str], force: bool, inputs: Iterable[Path] = ()) -> list[Path]:
+    """The earlier results in `folder` that match these patterns. Finding any is an error unless forced."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder to write into.")
+    earlier = [path for name in names for path in sorted(folder.glob(name))]
+    if earlier and not force:
+        raise InputError(f"{folder} already holds {earlier[0].name}. Choose another --out, or pass --force to replace it.")
+    inputs = list(inputs)
+    for path in earlier:
+        check_new_file(path, force, inputs)
+    return earlier

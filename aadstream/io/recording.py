@@ -1,12 +1,32 @@
 """What every reader returns: EEG in unbroken segments, read on demand, with its events."""
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from aadstream.common import ENVELOPE_CHANNELS, Array, Side
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """What a user can say about a recording or a stream that it does not say itself."""
+
+    stream: str | None = None
+    channels: str | None = None
+    """A cap's name, a channel list's path, or labels between commas."""
+    box: int | None = None
+    unit: str | None = None
+    rate_hz: float | None = None
+    subject: str | None = None
+    trial: str | None = None
+    partial: bool = False
+    """Read what there is of a file that is cut short."""
+
+
+SCORE_PREFIX = "score="
+"""An event that reads `score=80` says how well, from 0 to 100, someone attended while it lasted."""
 
 Reader = Callable[[int, int, Sequence[int]], Array]
 """`read(start, stop, columns)` gives `(stop - start, len(columns))` float64, with EEG in microvolts."""
@@ -23,11 +43,18 @@ class Event:
 
 @dataclass(frozen=True)
 class Trial:
-    """One labelled stretch. `story` and `speaker` name what was attended, where that is known."""
+    """One labelled stretch."""
 
     start_s: float
     stop_s: float
     side: Side
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """What was attended, where a data set says so. Splits keep trials of one `name` together."""
+
+    name: str = ""
     story: str = ""
     speaker: str = ""
 
@@ -43,8 +70,7 @@ class Segment:
     read: Reader
     talkers: tuple[Path, Path] | None = None
     """Audio files that began at `start_s`, left then right."""
-    story: str = ""
-    speaker: str = ""
+    stimulus: Stimulus = Stimulus()
 
     @property
     def stop_s(self) -> float:
@@ -53,6 +79,13 @@ class Segment:
     def times_s(self, start: int, stop: int) -> Array:
         """When these samples were taken, from the start of the recording."""
         return self.start_s + np.arange(start, stop) / self.rate_hz
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+        """All the samples and their times, a few megabytes at a time."""
+        step = max(1, 2**18 // max(1, len(columns)))
+        for start in range(0, self.samples, step):
+            stop = min(start + step, self.samples)
+            yield self.read(start, stop, columns), self.times_s(start, stop)
 
 
 @dataclass(frozen=True)
@@ -70,6 +103,10 @@ class Recording:
     warnings: tuple[str, ...] = ()
     subject: str = ""
     simulated: bool = False
+    cap: str = ""
+    """The cap whose pins the labels name, if they are no 10-05 positions."""
+    advice: str = ""
+    """Where to find the labels or stimuli that this file lacks."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -83,3 +120,18 @@ class Recording:
     @property
     def has_envelopes(self) -> bool:
         return set(ENVELOPE_CHANNELS) <= set(self.other_channels)
+
+    def fingerprint(self) -> str:
+        """A hash of the first samples, which tells a recording that was seen before under any name."""
+        first = self.segments[0]
+        start = first.read(0, min(first.samples, 1024), range(len(self.channels)))
+        return hashlib.sha256(np.ascontiguousarray(start).tobytes()).hexdigest()[:16]
+
+
+def array_reader(values: Array) -> Reader:
+    """Reads from `(samples, columns)` in memory."""
+
+    def read(start: int, stop: int, columns: Sequence[int]) -> Array:
+        return np.asarray(values[start:stop][:, list(columns)], float)
+
+    return read

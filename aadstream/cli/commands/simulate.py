@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aadstream.cli import options as o
+from aadstream.cli.output import progress_bar, say
+from aadstream.errors import InputError, check_range
+
+
+def command(
+    out: Annotated[Path, Argument(metavar="OUT.xdf", help="The file to write, or with --subjects a folder.")],
+    minutes: Annotated[float, Option(help="Length, for each subject.")] = 10.0,
+    seed: o.Seed = 0,
+    listener: Annotated[int | None, Option(min=0, help="The same person in a new session (default: the seed).")] = None,
+    subjects: Annotated[int | None, Option(min=1, max=500, help="Write a data set in the KU Leuven layout.")] = None,
+    attention: Annotated[float, Option(help="Size of the lateralised alpha and beta.")] = 1.0,
+    tracking: Annotated[float, Option(help="Size of the response to the envelopes.")] = 1.0,
+    fingerprint: Annotated[float, Option(help="Size of the drift from trial to trial.")] = 1.0,
+    gaze: Annotated[float, Option(help="Size of the glances to the attended side.")] = 0.0,
+    force: o.Force = False,
+) -> None:
+    """Write labelled EEG of a simulated listener."""
+    from aadstream.io.outputs import check_new_file, check_new_folder
+    from aadstream.simulation.listener import Effects, Listener
+    from aadstream.simulation.recordings import plan_trials, write_ku_leuven, write_xdf
+
+    check_range("The length", minutes, 0.05, 240 if subjects else 1440, " minutes")
+    effects = Effects(attention, tracking, fingerprint, gaze)
+    with progress_bar() as progress:
+        if subjects:
+            for earlier in check_new_folder(out, ["S[0-9]*.mat", "stimuli/part*_dry.wav"], force):
+                earlier.unlink()
+            write_ku_leuven(out, subjects, 60 * minutes, seed, effects, progress)
+        elif out.suffix.lower() != ".xdf":
+            raise InputError(f"Simulated EEG is written as XDF. Name it {out.stem}.xdf.")
+        else:
+            check_new_file(out, force)
+            person = seed if listener is None else listener
+            trials = plan_trials(60 * minutes, seed)
+            write_xdf(out, Listener(person, seed, effects=effects), trials, f"simulated{person}", progress)
+    say(f"Wrote {minutes:g} minutes of simulated EEG{' a subject' if subjects else ''} to {out}.")

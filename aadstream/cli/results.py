@@ -1,0 +1,38 @@
+"""Printing a model's card and a run's summary."""
+
+from typing import TYPE_CHECKING
+
+from aadstream.cli.output import print_table, say
+from aadstream.words import figure
+
+if TYPE_CHECKING:
+    from aadstream.decoding.card import ModelCard
+    from aadstream.session.run import Run
+
+
+def print_card(card: "ModelCard") -> None:
+    kind = "simulated EEG" if card.simulated else "EEG"
+    verdict = f"{'Above' if card.above_chance else 'NOT above'} chance (p = {card.p_value:.2g}, by trials)."
+    if card.task == "score":
+        say(f"Mean absolute error on held-out {kind}: {card.mae:.1f}; guessing the mean: {card.mean_guess_mae:.1f}.")
+        say(verdict)
+        return
+    say(f"Accuracy on held-out trials of {kind}:")
+    print_table(["window", *(f"{point.window_s:g} s" for point in card.curve)], [["", *(f"{p.accuracy:.1%}" for p in card.curve)]])
+    say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
+    for name, tuning in card.controllers.items():
+        states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
+        if measured := tuning.measured:
+            say(
+                f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): switches in "
+                f"{figure(measured.switch_s, '{:.1f} s')} with comfort {figure(measured.comfort, '{:.0%}')}."
+            )
+
+
+def print_run(run: "Run") -> None:
+    summary = run.summary
+    formats = {"accuracy": "accuracy {:.1%}", "switch_s": "switch time {:.1f} s", "comfort": "comfort {:.0%}",
+               "sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "{} dropouts", "eeg_gaps": "{} EEG gaps"}  # fmt: skip
+    figures = ", ".join(text.format(summary[name]) for name, text in formats.items() if summary[name] is not None)
+    say(f"{summary['seconds']:.0f} s of {'simulated ' if summary['simulated'] else ''}EEG: {figures}.")
+    say(f"The report is {run.folder / 'report.html'}")

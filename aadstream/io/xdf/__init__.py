@@ -1,0 +1,1 @@
+"""XDF 1.0, the file format of LSL recordings."""

@@ -1,0 +1,1 @@
+"""A live session: the processes, and what passes between them."""

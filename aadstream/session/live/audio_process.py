@@ -1,0 +1,160 @@
+"""The audio process, and the process that feeds it a file or a scene.
+
+The callback needs Python's lock, so nothing else runs in its process. It never waits, logs or touches a file.
+"""
+
+import gc
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from aadstream.audio.aid import AidSettings, HearingAid
+from aadstream.audio.beams import TO_TALKERS, Beams
+from aadstream.common import NEUTRAL, Array
+from aadstream.io.devices import Output, find_device, portaudio
+from aadstream.session.live.processes import raise_priority
+from aadstream.session.live.shared import SharedRing
+
+HEARTBEAT_S = 0.75
+"""With no word from the loop for this long, the audio goes to neutral by itself."""
+FEED_S = 0.1
+EARS, UNPROCESSED, TALKERS = slice(0, 2), slice(2, 4), slice(4, 6)
+"""The columns of the ring of what was heard."""
+
+
+@dataclass(frozen=True)
+class AudioLink:
+    """All that the audio process is given."""
+
+    output: Output
+    beams: Beams
+    aid: AidSettings
+    block_frames: int
+    controls: Any
+    source: SharedRing | None
+    """The microphones, then the dry talkers if they are known. None for an input device."""
+    heard: SharedRing
+    timings_ms: SharedRing
+
+
+class Callback:
+    def __init__(self, link: AudioLink) -> None:
+        self._link = link
+        self._aid = HearingAid(link.beams, link.aid, link.block_frames)
+        self._silence = np.zeros((link.block_frames, link.beams.inputs), np.float32)
+        self._row = np.zeros((link.block_frames, 6), np.float32)
+        self._timing = np.zeros((1, 1), np.float32)
+        self._heartbeat, self._heard_from_s = -1, 0.0
+        self._limited_before = link.controls.limited_frames
+        self._first = True
+        HearingAid(link.beams, link.aid, link.block_frames).process(self._silence + 2, 1.0)  # fills caches
+
+    def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
+        started_s, controls = time.perf_counter(), self._link.controls
+        try:
+            if self._first:
+                controls.realtime = self._link.output.device is not None and raise_priority(70)
+                self._first = False
+            if controls.playing:
+                controls.dropouts += bool(status)
+                self._process(microphones, out, frames, started_s)
+                self._timing[0, 0] = 1e3 * (time.perf_counter() - started_s)
+                self._link.timings_ms.write(self._timing)
+            else:
+                out.fill(0)
+        except Exception:  # PortAudio would end the stream, and play whatever was in the buffer
+            out.fill(0)
+            controls.errors += 1
+        controls.callbacks += 1
+
+    def output(self, out: Array, frames: int, time_info: object, status: object) -> None:
+        self.duplex(None, out, frames, time_info, status)
+
+    def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
+        link, controls, aid = self._link, self._link.controls, self._aid
+        talkers = None
+        if link.source and link.source.written - controls.source_frames >= frames:
+            block = link.source.read(controls.source_frames, frames)
+            microphones, talkers = block[:, : aid.inputs], block[:, aid.inputs :]
+            controls.source_frames += frames
+        elif microphones is None:
+            microphones = self._silence
+            controls.dropouts += 1
+        if controls.heartbeat != self._heartbeat:
+            self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
+        aid.depth_db = controls.depth_db
+        ears = aid.process(microphones, controls.steer if now_s - self._heard_from_s < HEARTBEAT_S else NEUTRAL)
+        out[:] = ears if out.shape[1] == 2 else ears.mean(axis=1, keepdims=True)
+
+        row, beams = self._row, aid.steering.beams
+        row[:, EARS], row[:, UNPROCESSED] = ears, beams[:, 4:]
+        row[:, TALKERS] = talkers if talkers is not None and talkers.size else beams @ TO_TALKERS
+        controls.zero_s = now_s - link.heard.written / aid.rate_hz
+        controls.limited_frames = self._limited_before + aid.limiter.limited_frames
+        link.heard.write(row)
+
+
+def _keep_time(link: AudioLink, callback: Callback) -> None:
+    """With no device, the clock stands in for one."""
+    out = np.zeros((link.block_frames, 2), np.float32)
+    due_s = time.perf_counter()
+    while not link.controls.stopping:
+        callback.output(out, link.block_frames, None, None)
+        due_s += link.block_frames / link.beams.rate_hz
+        time.sleep(max(0.0, due_s - time.perf_counter()))
+
+
+def _open_stream(link: AudioLink, callback: Callback) -> Any:
+    output, sound = link.output, portaudio()
+    common = {"samplerate": link.beams.rate_hz, "blocksize": link.block_frames, "dtype": "float32", "latency": "low"}
+    if output.device is None:
+        discarded = np.zeros((link.block_frames, 2), np.float32)
+        return sound.InputStream(
+            device=find_device(output.input_device, "input").index, channels=link.beams.inputs,
+            callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest), **common,
+        )  # fmt: skip
+    speaker = find_device(output.device, "output").index
+    if output.input_device is None:
+        return sound.OutputStream(device=speaker, channels=output.channels, callback=callback.output, **common)
+    devices = find_device(output.input_device, "input").index, speaker
+    return sound.Stream(device=devices, channels=(link.beams.inputs, output.channels), callback=callback.duplex, **common)
+
+
+def play(link: AudioLink) -> None:
+    controls, callback = link.controls, Callback(link)
+    threadpool_limits(1)
+    gc.disable()  # the callback makes no cycles, so there is nothing to collect
+    if link.output.device is None and link.output.input_device is None:
+        _keep_time(link, callback)
+        return
+    try:
+        stream = _open_stream(link, callback)
+        stream.start()
+    except Exception as error:  # PortAudio's errors, or the device has gone from the list
+        controls.message = str(error).encode()[:500]
+        return
+    latencies_s = stream.latency if isinstance(stream.latency, tuple) else (0.0, stream.latency)
+    controls.input_latency_s, controls.output_latency_s = latencies_s
+    while not controls.stopping:
+        time.sleep(0.2)
+    stream.close()
+
+
+def feed(source: Any, ring: SharedRing, controls: Any) -> None:
+    """Keep `ring` full. After a restart, it goes on where the ring ends."""
+    threadpool_limits(1)
+    block = round(FEED_S * source.rate_hz)
+    try:
+        take = source.open(block, ring.written / source.rate_hz)
+        while not controls.stopping:
+            if ring.written + 2 * block - controls.source_frames > ring.capacity:
+                time.sleep(FEED_S)
+                continue
+            parts, dry = take()
+            microphones = sum(parts[1:], parts[0])
+            ring.write(microphones if dry is None else np.hstack([microphones, dry]))
+    except (ValueError, OSError) as error:
+        controls.message = str(error).encode()[:500]

@@ -1,0 +1,36 @@
+"""A network in a process of its own: if it hangs or dies, the EEG is still recorded and the sound goes on."""
+
+import ctypes
+import os
+from multiprocessing.sharedctypes import RawArray
+from typing import Any
+
+import numpy as np
+
+from aadstream.decoding.network import Network
+from aadstream.session.live.processes import CONTEXT, raise_priority
+
+
+class Mailbox:
+    """One window out and one number back."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = (1, *shape)
+        self.memory: Any = RawArray(ctypes.c_float, shape[0] * shape[1] + 1)
+        self.asked, self.answered = CONTEXT.Semaphore(0), CONTEXT.Semaphore(0)
+
+    def window(self) -> Any:
+        return np.frombuffer(self.memory, np.float32)[1:].reshape(self.shape)
+
+
+def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
+    network, window = Network(content), mailbox.window()
+    network(window)
+    if urgent:
+        raise_priority(5)
+    elif hasattr(os, "nice"):
+        os.nice(10)
+    mailbox.answered.release()
+    while mailbox.asked.acquire():
+        mailbox.memory[0] = network(window)[0]
+        mailbox.answered.release()

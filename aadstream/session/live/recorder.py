@@ -1,0 +1,204 @@
+"""Writes a live session's files from a thread of its own, so that a slow disk never delays the loop."""
+
+import math
+import tempfile
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from aadstream.common import ENVELOPE_CHANNELS, Array
+from aadstream.decoding.loop import STATUSES
+from aadstream.io.appender import Appender, WavAppender
+from aadstream.io.labels import Labels
+from aadstream.io.recording import Event, Trial
+from aadstream.io.streaminfo import DECISIONS_TYPE, StreamHeader
+from aadstream.io.xdf.writer import FORMAT, XdfWriter
+from aadstream.session.feeding import SCORES_HEADER, score_rows
+from aadstream.session.live.amplifier import Amplifier
+from aadstream.session.live.audio_process import EARS, UNPROCESSED
+from aadstream.session.live.player import Player
+from aadstream.session.live.shared import RingReader
+from aadstream.session.render import CLIP_S
+from aadstream.session.run import Warnings
+from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
+
+FLUSH_S = 0.25
+SYNC_EVERY = 20
+OWN_MARKERS = StreamHeader("aadstream-events", "Markers", 1, 0, "string", ("marker",), source_id="aadstream-events")
+DECISIONS = StreamHeader("aadstream", DECISIONS_TYPE, 3, 0, "float32", ("p_left", "steer", "status"))
+
+
+def decision_values(row: Row) -> list[float]:
+    return [row[0].p_left, row[0].steer, STATUSES.index(row[0].status)]
+
+
+class Recorder:
+    """The loop's calls only queue. Everything reaches the files within `FLUSH_S`."""
+
+    def __init__(self, folder: Path, player: Player, labels: Labels, scoring: bool) -> None:
+        self._player, self._labels = player, labels
+        self._xdf = XdfWriter(folder / "session.xdf")
+        self._csv = Appender(folder / "decisions.csv")
+        self._csv.append(CSV_HEADER)
+        self._scores = Appender(folder / "scores.csv") if scoring else None
+        if self._scores:
+            self._scores.append(SCORES_HEADER)
+        self._wav = WavAppender(folder / "output.wav", player.rate_hz)
+        self._heard = RingReader(player.link.heard)
+        self._restarts_seen = -1
+        self._session = uuid.uuid4().hex
+        self._ids: dict[object, int] = {}
+        self._jobs: deque[Callable[[], None]] = deque()
+        self._eeg: list[tuple[Array, Array]] = []
+        self._eeg_id = 0
+        self._rows: list[Row] = []
+        self._held: list[Row] = []
+        self._zero_s = self._audio_zero_s = 0.0
+        self.track = Track()
+        self.events: list[Event] = []
+        self.trials: list[Trial] = labels.trials([])
+        self.clips = np.zeros((round(CLIP_S * player.rate_hz), 4), np.float32)
+        self.fault = ""
+        """Why the files are not being written, while they are not."""
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def start(self, zero_s: float, audio_zero_s: float) -> None:
+        """The run's time 0, on LSL's clock and on that of `time.perf_counter`."""
+        self._zero_s, self._audio_zero_s = zero_s, audio_zero_s
+        self._thread.start()
+
+    def connected(self, amplifier: Amplifier, envelopes: bool) -> None:
+        """Each connection is a stream of its own in the file, with the labels that were settled for it."""
+        header, layout = amplifier.header, amplifier.layout
+        wide = header.format in ("int32", "int64", "double64")
+        extra = ENVELOPE_CHANNELS if envelopes else ()
+        units = header.units if len(header.units) == header.channel_count else ("",) * header.channel_count
+        stored = replace(
+            header, type="EEG", rate_hz=amplifier.rate_hz, channel_count=header.channel_count + len(extra),
+            format=("double64" if wide else "float32") if envelopes else header.format,
+            labels=layout.labels + extra, units=units + ("",) * len(extra),
+            types=(*("EEG" if is_eeg else "Misc" for is_eeg in layout.is_eeg), *("Envelope" for _ in extra)),
+            notes={**header.notes, "format": FORMAT, "session": self._session, **({"cap": layout.cap} if layout.cap else {})},
+        )  # fmt: skip
+        self._jobs.append(partial(self._begin_eeg, stored))
+
+    def eeg(self, stamps_s: Array, values: Array) -> None:
+        self._jobs.append(lambda: self._eeg.append((stamps_s, values)))
+
+    def row(self, row: Row) -> None:
+        self._jobs.append(lambda: self._rows.append(row))
+
+    def marker(self, header: StreamHeader, stamp_s: float, values: list[object]) -> None:
+        self._jobs.append(partial(self._write_marker, header, stamp_s, values))
+
+    def score(self, time_s: float, score: float) -> None:
+        self._jobs.append(partial(self._write_score, time_s, score))
+
+    def _stream(self, header: StreamHeader) -> int:
+        key = header.name, header.uid
+        if key not in self._ids:
+            self._ids[key] = self._xdf.add_stream(header)
+        return self._ids[key]
+
+    def _begin_eeg(self, header: StreamHeader) -> None:
+        self._write_eeg()
+        self._eeg_id = self._xdf.add_stream(header)
+
+    def _write_eeg(self) -> None:
+        if self._eeg:
+            stamps_s, values = zip(*self._eeg, strict=True)
+            self._xdf.append(self._eeg_id, np.concatenate(stamps_s), np.concatenate(values))
+            self._eeg.clear()
+
+    def _write_marker(self, header: StreamHeader, stamp_s: float, values: list[object]) -> None:
+        self._xdf.append(self._stream(header), np.array([stamp_s]), np.array([values], object))
+        event = header.event(stamp_s - self._zero_s, values)
+        if self._labels.meaning(event.text):
+            self.events.append(event)
+            self.trials = self._labels.trials(self.events)
+
+    def _write_score(self, time_s: float, score: float) -> None:
+        assert self._scores is not None
+        self.track.scores.append((time_s, score))
+        self._scores.append(score_rows([(time_s, score)]))
+        header = StreamHeader("aadstream-score", DECISIONS_TYPE, 1, 0, "float32", ("score",))
+        self._xdf.append(self._stream(header), np.array([self._zero_s + time_s]), np.array([[score]]))
+
+    def _write_rows(self) -> None:
+        """Rows wait one round, so that a marker which comes a little late still labels them."""
+        rows, self._held, self._rows = self._held, self._rows, []
+        if rows:
+            self.track.extend(rows)
+            self._csv.append(csv_rows(rows, self.trials))
+            stamps_s = self._zero_s + np.array([decision.time_s for decision, _ in rows])
+            self._xdf.append(self._stream(DECISIONS), stamps_s, np.array([decision_values(row) for row in rows]))
+
+    def _write_sound(self) -> None:
+        """Silence stands for the time before the sound began, or in which the device was gone."""
+        position, rate_hz = self._heard.position, self._player.rate_hz
+        rows = self._heard.take()
+        if len(rows) and self._restarts_seen != self._player.restarts:
+            self._restarts_seen = self._player.restarts
+            due = position + round((self._player.controls.zero_s - self._audio_zero_s) * rate_hz)
+            while (missing := min(rate_hz, due - self._wav.frames)) > 0:
+                self._wav.append(np.zeros((missing, 2)))
+        room = self.clips[self._wav.frames :][: len(rows)]
+        room[:] = np.hstack([rows[: len(room), UNPROCESSED], rows[: len(room), EARS]])
+        self._wav.append(rows[:, EARS])
+
+    def _files(self) -> list[Appender]:
+        """The EEG first: it gets whatever room there is."""
+        return [self._xdf.file, self._csv, *filter(None, [self._scores]), *self._wav.parts]
+
+    def _flush(self, sync: bool = False) -> None:
+        for _ in range(len(self._jobs)):
+            self._jobs.popleft()()
+        self._write_eeg()
+        self._write_rows()
+        self._write_sound()
+        for file in self._files()[: -len(self._wav.parts)]:
+            file.flush(sync)
+        self._wav.flush(sync)
+        errors = [file.error.strerror for file in self._files() if file.error]
+        self.fault = f"the disk is full or failing ({errors[0]}); the data waits in memory" if errors else ""
+
+    def _run(self) -> None:
+        rounds = 0
+        while not self._closing.wait(FLUSH_S):
+            rounds += 1
+            try:
+                self._flush(sync=not rounds % SYNC_EVERY)
+            except Exception as error:  # one bad item must not end the recording of all the others
+                self.fault = f"recording failed ({error!r})"
+
+    @property
+    def sound_frames(self) -> int:
+        return self._wav.frames
+
+    def close(self, warnings: Warnings) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._flush()
+        self._flush()
+        self._xdf.close()
+        self._wav.close()
+        for file in (self._csv, *filter(None, [self._scores])):
+            file.close()
+        for file in self._files():
+            lost = file.lost_bytes
+            if file.waiting_bytes:
+                try:
+                    rest = file.rescue(Path(tempfile.mkdtemp(prefix="aadstream-rescue-")))
+                    warnings.add(f"The end of {file.path} did not fit on the disk. It is in {rest}: append that to it.")
+                except OSError:
+                    lost += file.waiting_bytes
+            if lost:
+                warnings.add(f"{math.ceil(lost / 1e6)} MB of {file.path} were lost, because the disk was full.")

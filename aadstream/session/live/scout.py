@@ -1,0 +1,130 @@
+"""Finds the streams of a session and, in the background, finds them again. Connecting takes too long for the loop."""
+
+import contextlib
+import threading
+from collections import deque
+from collections.abc import Iterator
+
+from aadstream.errors import InputError
+from aadstream.io import lsl
+from aadstream.io.recording import SourceOptions
+from aadstream.io.streaminfo import StreamHeader, only_match
+from aadstream.session.live.amplifier import Amplifier
+from aadstream.session.settings import SessionSettings
+
+MAX_MARKER_STREAMS = 16
+
+
+class Scout:
+    def __init__(self, settings: SessionSettings) -> None:
+        lsl.library(settings.network)
+        self._options: SourceOptions = settings.source_options()
+        self._wanted_markers = settings.markers
+        stream, visible = lsl.find_eeg(settings.stream, settings.wait)
+        self._first = stream.header
+        # A twin that was there from the start is someone else's amplifier.
+        self._seen = {one.header.uid for one in visible if one is not stream and not one.header.is_markers}
+        self._markers: dict[str, tuple[lsl.Inlet, float]] = {}
+        self._visible = visible
+        if settings.markers:
+            named = [one.header for one in visible if self._is_wanted_markers(one.header)]
+            if not named:
+                raise lsl.not_found(f"the markers {settings.markers!r}", visible)
+            if len(named) > 1:
+                only_match(named, f"{settings.markers!r}", "--markers")
+        try:
+            self.amplifier: Amplifier | None = Amplifier(stream, self._options)
+        except lsl.Lost as error:
+            raise InputError(f"{error} Restart the app that sends it.") from None
+        self.first = self.amplifier
+        self.searching = False
+        """Set by the loop while the amplifier is gone or silent."""
+        self.found: deque[Amplifier] = deque()
+        self.problem = ""
+        """Why a stream that came back cannot be taken."""
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def start(self) -> None:
+        """Markers are connected first, so that none sent with the first sample is missed."""
+        self._connect_markers(self._visible)
+        try:
+            self.first.open()
+        except lsl.Lost as error:
+            raise InputError(f"{error} Restart the app that sends it.") from None
+        self._thread.start()
+
+    def _is_wanted_markers(self, header: StreamHeader) -> bool:
+        if self._wanted_markers:
+            return self._wanted_markers in (header.name, header.source_id, header.uid)
+        return header.is_markers
+
+    def _connect_markers(self, visible: list[lsl.Visible]) -> None:
+        for stream in visible:
+            header = stream.header
+            if self._is_wanted_markers(header) and header.uid not in self._markers and len(self._markers) < MAX_MARKER_STREAMS:
+                with contextlib.suppress(lsl.Lost, ValueError):
+                    inlet = lsl.Inlet(stream)
+                    inlet.open()
+                    self._markers[header.uid] = inlet, inlet.clock_offset_s()
+
+    def _reconnect(self, visible: list[lsl.Visible]) -> None:
+        first, current = self._first, self.amplifier
+        taken = self._seen | ({current.header.uid} if current else set())
+        same = [one for one in visible if (one.header.name, one.header.host) == (first.name, first.host)]
+        same = [one for one in same if one.header.uid not in taken and not one.header.is_markers]
+        if first.name != self._options.stream and first.source_id == self._options.stream:
+            same = [one for one in same if one.header.source_id == first.source_id]
+        if len(same) > 1:
+            self.problem = f"{len(same)} streams are now named {first.name!r}; close all but one"
+            return
+        for stream in same:
+            try:
+                try:
+                    amplifier = Amplifier(stream, self._options)
+                except InputError:  # the user's channel list no longer fits: record it as it is
+                    amplifier = Amplifier(stream, SourceOptions(unit=self._options.unit, rate_hz=self._options.rate_hz))
+                amplifier.open()
+            except InputError as error:
+                self.problem = str(error)
+            except lsl.Lost:  # the resolver remembers an outlet for a moment after it has gone
+                pass
+            else:
+                self.problem = ""
+                self.found.append(amplifier)
+
+    def _run(self) -> None:
+        resolver = lsl.library().ContinuousResolver(forget_after=2.0)
+        rounds = 0
+        while not self._closing.wait(0.25):
+            rounds += 1
+            if (self.searching and not self.found) or not rounds % 4:
+                visible = lsl.visible(resolver.results())
+                if self.searching and not self.found:
+                    self._reconnect(visible)
+                self._connect_markers(visible)
+            if not rounds % 20:
+                with contextlib.suppress(lsl.Lost, KeyError):
+                    if self.amplifier and not self.searching:
+                        self.amplifier.refresh_offset()
+                    for uid, (inlet, _) in list(self._markers.items()):
+                        self._markers[uid] = inlet, inlet.clock_offset_s()
+
+    def markers(self) -> Iterator[tuple[StreamHeader, float, list[object]]]:
+        """Those that have come since the last call, stamped on this machine's clock."""
+        for uid, (inlet, offset_s) in list(self._markers.items()):
+            try:
+                values, stamps_s = inlet.pull()
+            except lsl.Lost:
+                self._markers.pop(uid, None)
+                continue
+            for stamp_s, row in zip(stamps_s.tolist(), values.tolist(), strict=True):
+                yield inlet.header, stamp_s + offset_s, row
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        for connection in (self.amplifier, *self.found, *(inlet for inlet, _ in self._markers.values())):
+            if connection:
+                connection.close()

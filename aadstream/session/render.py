@@ -1,0 +1,103 @@
+"""The audio half of the loop without a clock: for replay, for `beamform`, and to measure a live run."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from aadstream.audio.aid import HearingAid
+from aadstream.audio.beams import TO_TALKERS
+from aadstream.audio.envelope import Envelope
+from aadstream.audio.measures import BenefitMeter
+from aadstream.audio.steering import Steering
+from aadstream.common import NEUTRAL, Array, Progress, no_progress
+from aadstream.io.appender import WavAppender
+from aadstream.io.audiofiles import AudioFile
+from aadstream.io.envelopes import Envelopes
+from aadstream.io.labels import sides_at
+from aadstream.io.outputs import check_new_file, replacing
+from aadstream.io.recording import Trial
+from aadstream.session.run import Heard
+from aadstream.session.settings import SessionSettings
+from aadstream.session.sound import RenderedTalkers, Sound, prepare_sound
+from aadstream.session.track import Track
+
+CLIP_S = 30.0
+
+
+def _block_frames(rate_hz: int) -> int:
+    return int(fft.next_fast_len(rate_hz // 16, real=True))
+
+
+def render(
+    sound: Sound,
+    track: Track,
+    trials: Sequence[Trial],
+    seconds: float,
+    write: Callable[[Array], None] | None = None,
+    progress: Progress = no_progress,
+) -> Heard:
+    """Each block is steered by the last decision made before it begins."""
+    assert sound.source is not None
+    rate_hz, block = sound.beams.rate_hz, _block_frames(sound.beams.rate_hz)
+    total = round(seconds * rate_hz)
+    starts = np.arange(0, total, block)
+    latest = np.searchsorted(track["time_s"], starts / rate_hz, "right")
+    steers, depths_db = np.append(NEUTRAL, track["steer"])[latest], np.append(0.0, track["depth_db"])[latest]
+    sides = sides_at(trials, (starts + block / 2) / rate_hz)
+    take, aid = sound.source.open(block), HearingAid(sound.beams, sound.aid, block)
+    meter = BenefitMeter(sound.beams, block) if trials and isinstance(sound.source, RenderedTalkers) else None
+    clips = np.zeros((2, min(total, round(CLIP_S * rate_hz)), 2), np.float32)
+    for index, start in enumerate(range(0, total, block)):
+        if not index % 32:
+            progress("Rendering the sound", start / total)
+        parts = take()[0]
+        steer, aid.depth_db = float(steers[index]), float(depths_db[index])
+        ears = aid.process(sum(parts[1:], parts[0]), steer)[: total - start]
+        if write:
+            write(ears)
+        if meter:
+            meter.process(parts, steer, aid.depth_db, {1: 0, -1: 1, 0: None}[sides[index]])
+        if count := len(clips[0, start : start + block]):
+            clips[:, start : start + count] = aid.steering.beams[:count, 4:], ears[:count]
+    heard = Heard(rate_hz, limited_share=aid.limiter.limited_frames / max(1, total), pattern_db=sound.pattern_db())
+    heard.clips = {"unprocessed": clips[0], "steered": clips[1]}
+    if meter:
+        heard.benefit = meter.result()
+    return heard
+
+
+def write_through(wav: WavAppender, ears: Array) -> None:
+    wav.append(ears)
+    if wav.parts[-1].waiting_bytes > 2**19:
+        wav.flush()
+        wav.parts[-1].check()
+
+
+def beam_envelopes(sound: Sound, kind: str, seconds: float) -> Envelopes:
+    """With only microphones, the two beams stand in for the two talkers."""
+    assert sound.source is not None
+    rate_hz = sound.beams.rate_hz
+    take, steering, envelope = sound.source.open(rate_hz), Steering(sound.beams, rate_hz), Envelope(kind, rate_hz)
+    blocks = []
+    for _ in range(int(seconds) + 1):
+        steering.process(take()[0][0], NEUTRAL, 0.0)
+        blocks.append(envelope.process(steering.beams @ TO_TALKERS).astype(np.float32))
+    return Envelopes(np.concatenate(blocks), envelope.rate_hz)
+
+
+def beamform(settings: SessionSettings, steer: float, progress: Progress = no_progress) -> None:
+    """Pass `settings.audio` through the chain at one steer, into `settings.out`."""
+    out: Path = settings.needs("out")
+    check_new_file(out, settings.force, settings.inputs())
+    sound = prepare_sound(settings, ())
+    file = AudioFile(settings.needs("audio"))
+    aid = HearingAid(sound.beams, sound.aid, 4096)
+    with replacing(out) as scratch:
+        with closing(WavAppender(scratch, file.rate_hz)) as wav:
+            for block in file.blocks(file.rate_hz):
+                progress("Beamforming", wav.frames / file.rate_hz / file.seconds)
+                write_through(wav, aid.process(block, steer))
+        wav.parts[-1].check()

@@ -1,0 +1,1 @@
+"""The decoders. Each file has a `fit`, and a line in `registry`."""

@@ -1,0 +1,104 @@
+"""The locus CNN of Vandecappelle et al. (eLife 2021): 5,487 parameters at 64 channels."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.descent import balanced_loss, descend, outputs
+from aadstream.training.examples import WindowSet
+from aadstream.training.spatial import Bank, discriminant, fit_bank
+from aadstream.training.splits import validation_split
+
+FILTERS, TAPS = 5, 17
+_BEND = 1.0
+"""The hidden units start this far up their sigmoid, where it bends like the logarithm that CSP would take."""
+
+
+class LocusCnn(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.convolution = nn.Conv1d(channels, FILTERS, TAPS)
+        self.hidden = nn.Linear(FILTERS, FILTERS)
+        self.output = nn.Linear(FILTERS, 2)
+
+    def pooled(self, windows: Tensor) -> Tensor:
+        return torch.relu(self.convolution(windows.transpose(1, 2))).mean(dim=2)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        sides = self.output(torch.sigmoid(self.hidden(self.pooled(windows))))
+        return torch.sub(sides[:, 0], sides[:, 1])
+
+
+def _paper_recipe(network: LocusCnn, task: Task) -> None:
+    training, validation = (WindowSet(part, task.window) for part in validation_split(task.examples))
+    training.require_both_sides()
+    for parameter in network.parameters():
+        nn.init.normal_(parameter, std=0.5)
+    descend(
+        network, lambda x, y: balanced_loss(network(x), y, 0.5),
+        torch.optim.SGD(network.parameters(), lr=0.09, momentum=0.9, weight_decay=5e-4), training,
+        epochs=task.epochs or 100, batch_size=20, validation=validation,
+        rate_factor=lambda epoch: 0.5 ** ((epoch >= 10) + (epoch >= 35)),
+    )  # fmt: skip
+
+
+def _best_filters(bank: Bank) -> list[int]:
+    """Add, one at a time, the filter that separates the sides most."""
+    difference = bank.features[bank.left].mean(axis=0) - bank.features[~bank.left].mean(axis=0)
+    covariance = np.cov(bank.features.T) + 1e-6 * np.eye(len(difference))
+
+    def separation(indices: list[int]) -> float:
+        return float(difference[indices] @ np.linalg.solve(covariance[np.ix_(indices, indices)], difference[indices]))
+
+    chosen: list[int] = []
+    while len(chosen) < min(FILTERS, len(difference)):
+        rest = (index for index in range(len(difference)) if index not in chosen)
+        chosen.append(max(rest, key=lambda index: separation([*chosen, index])))
+    return chosen
+
+
+def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:
+    """Set the weights so that the network computes, nearly, CSP and LDA."""
+    bank = fit_bank(task.examples, task.channels, task.window, TAPS, task.rate_hz)
+    chosen = np.resize(_best_filters(bank), FILTERS)
+    sample = windows.spread(4000)
+    with torch.no_grad():
+        network.convolution.weight[:] = torch.from_numpy(bank.spatial[chosen, :, None] * bank.temporal[chosen, None])
+        network.convolution.bias[:] = 0
+        pooled = outputs(network.pooled, windows.batches(sample))
+        usual = np.median(pooled, axis=0) + 1e-9
+        network.convolution.weight /= torch.from_numpy(usual)[:, None, None]
+        network.hidden.weight[:], network.hidden.bias[:] = 2 * torch.eye(FILTERS), _BEND - 2
+        hidden = torch.sigmoid(network.hidden(torch.from_numpy(pooled / usual))).numpy().astype(float)
+        weights, bias = discriminant(hidden, windows.targets[sample] > 0.5)
+        network.output.weight[:] = torch.from_numpy(np.stack([weights, -weights]) / 2)
+        network.output.bias[:] = torch.tensor([bias, -bias]) / 2
+
+
+def _default_recipe(network: LocusCnn, task: Task) -> None:
+    """Ten minutes are too few to learn 5,487 weights from noise, so descent only refines a CSP solution."""
+    windows = WindowSet(task.examples, task.window)
+    windows.require_both_sides()
+    _start_from_csp(network, task, windows)
+    left_share = float(windows.targets.mean())
+
+    def loss(x: Tensor, y: Tensor) -> Tensor:  # neither the sign nor the exact scale of EEG says anything
+        gains = torch.exp(0.1 * torch.randn(len(x), 1, 1)) * torch.sign(torch.randn(len(x), 1, 1))
+        return balanced_loss(network(x * gains), y, left_share)
+
+    step = 0.003 * float(network.convolution.weight.detach().std())
+    head = [*network.hidden.parameters(), *network.output.parameters()]
+    optimiser = torch.optim.Adam([{"params": network.convolution.parameters(), "lr": step}, {"params": head}], 0.003)
+    epochs = task.epochs or 4
+    descend(network, loss, optimiser, windows, epochs=epochs, batch_size=64, rate_factor=lambda done: 1 - done / epochs)
+
+
+def fit(task: Task) -> Fitted:
+    network = LocusCnn(task.channels)
+    (_paper_recipe if task.recipe == "paper" else _default_recipe)(network, task)
+    filter_power = (network.convolution.weight.detach().numpy() ** 2).mean(axis=(0, 2))
+    return Fitted(network, filter_power * task.channel_power())
+
+
+CNN = Decoder(fit, map_title="Filter power, weighted by each channel's power")

@@ -1,0 +1,35 @@
+"""Filter-bank common spatial patterns with shrinkage, and linear discriminant analysis."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.descent import constant
+from aadstream.training.spatial import Bank, discriminant, fit_bank
+
+TAPS = 33
+
+
+class CspNetwork(nn.Module):
+    def __init__(self, bank: Bank) -> None:
+        super().__init__()
+        weights, self.bias = discriminant(bank.features, bank.left)
+        self.spatial = constant(bank.spatial.T)
+        self.temporal = constant(bank.temporal[:, None])
+        self.weights = constant(weights)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        sources = (windows @ self.spatial).transpose(1, 2)
+        filtered = nn.functional.conv1d(sources, self.temporal, groups=len(self.weights))
+        return (torch.log((filtered**2).mean(dim=2) + 1e-9) * self.weights).sum(dim=1) + self.bias
+
+
+def fit(task: Task) -> Fitted:
+    bank = fit_bank(task.examples, task.channels, task.window, TAPS, task.rate_hz)
+    network = CspNetwork(bank)
+    shapes = bank.patterns**2 / (bank.patterns**2).sum(axis=1, keepdims=True)
+    return Fitted(network, np.abs(network.weights.numpy()) * bank.features.std(axis=0) @ shapes)
+
+
+CSP = Decoder(fit, context=TAPS - 1, map_title="Power of the CSP patterns")

@@ -1,0 +1,89 @@
+"""The multi-task CNN of Zhang et al.: shared convolutions, a direction head and an envelope head."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from aadstream.common import Array
+from aadstream.eeg.frontend import FrontEndSettings
+from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.descent import balanced_loss, descend
+from aadstream.training.examples import WindowSet
+from aadstream.training.splits import validation_split
+
+
+class DirectionCnn(nn.Module):
+    """The part that runs live. It ignores any columns after its channels."""
+
+    def __init__(self, channels: int, window: int) -> None:
+        super().__init__()
+        self.channels = channels
+        self.shared = nn.Sequential(
+            nn.Conv2d(1, 16, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
+            nn.Conv2d(16, 32, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
+        )  # fmt: skip
+        self.feature_shape = (32, -(-channels // 4), -(-window // 4))
+        self.dropout = nn.Dropout(0.5)
+        self.direction = nn.Linear(int(np.prod(self.feature_shape)), 2)
+
+    def image(self, windows: Tensor) -> Tensor:
+        return windows[:, :, : self.channels].transpose(1, 2).unsqueeze(1)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        """A longer window gets the mean of the dense layer slid along it."""
+        weights = self.direction.weight.reshape(2, *self.feature_shape)
+        features = self.shared(self.image(windows))
+        sides = nn.functional.conv2d(features, weights, self.direction.bias, stride=(1, 8)).mean(dim=(2, 3))
+        return sides[:, 0] - sides[:, 1]
+
+
+def relevance(network: DirectionCnn, windows: Tensor, targets: Tensor) -> Array:
+    """Layer-wise relevance propagation by the basic rule, from the true side: `(batch, channels, samples)`."""
+    layers = [*network.shared, nn.Flatten(), network.direction]
+    activations = [network.image(windows)]
+    for layer in layers:
+        activations.append(layer(activations[-1]).detach())
+    shares = activations.pop() * torch.stack([targets, 1 - targets], dim=1)
+    for layer, inputs in zip(layers[::-1], activations[::-1], strict=True):
+        inputs = inputs.detach().requires_grad_()
+        total = layer(inputs)
+        ratio = (shares / (total + 1e-6 * torch.where(total >= 0, 1, -1))).detach()
+        shares = (inputs * torch.autograd.grad((total * ratio).sum(), inputs)[0]).detach()
+    return shares[:, 0].numpy()
+
+
+def fit(task: Task, reconstruct: bool) -> Fitted:
+    training, validation = (WindowSet(part, task.window) for part in validation_split(task.examples))
+    training.require_both_sides()
+    network = DirectionCnn(task.channels, task.window).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    both = nn.ModuleList([network])
+    if reconstruct:
+        both.append(nn.Sequential(
+            nn.Linear(network.direction.in_features, 1024), nn.ReLU(), nn.Dropout(0.3),
+            nn.Linear(1024, 512), nn.ReLU(), nn.Dropout(0.3), nn.Linear(512, task.window),
+        ))  # fmt: skip
+    left_share = float(training.targets.mean())
+
+    def loss(x: Tensor, y: Tensor) -> Tensor:
+        features = network.shared(network.image(x)).flatten(1)
+        sides = network.direction(network.dropout(features))
+        value = balanced_loss(sides[:, 0] - sides[:, 1], y, left_share)
+        if reconstruct and network.training:
+            attended = torch.where(y[:, None] > 0.5, x[:, :, -2], x[:, :, -1])
+            attended = attended / (attended.square().mean().sqrt() + 1e-10)
+            value = value + nn.functional.mse_loss(both[1](features), attended)
+        return value
+
+    optimiser = torch.optim.Adam(both.parameters(), lr=5e-4, fused=True)
+    descend(both, loss, optimiser, training, epochs=task.epochs or 10, batch_size=32, validation=validation)
+    sample = training.spread(64)
+    shares = relevance(network, torch.from_numpy(training[sample]), torch.from_numpy(training.targets[sample]))
+    return Fitted(network, np.abs(shares).mean(axis=(0, 2)))
+
+
+_FRONT_END = FrontEndSettings(band_hz=(1.0, 45.0))
+DIRECTION = Decoder(partial(fit, reconstruct=False), _FRONT_END, min_window_s=None, window_s=2.0, map_title="Layer-wise relevance")
+MULTITASK = replace(DIRECTION, fit=partial(fit, reconstruct=True), learns_from_envelopes=True)

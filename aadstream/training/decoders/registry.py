@@ -1,0 +1,19 @@
+"""The decoders by name."""
+
+from aadstream.training.decoders import cnn, csp, csp_cnn, fused, gadf, linear, multitask
+from aadstream.training.decoders.base import Decoder
+
+DECODERS: dict[str, Decoder] = {
+    "cnn": cnn.CNN,
+    "csp": csp.CSP,
+    "linear": linear.LINEAR,
+    "csp-cnn": csp_cnn.CSP_CNN,
+    "envelope-cnn": csp_cnn.ENVELOPE_CNN,
+    "multitask": multitask.MULTITASK,
+    "direction": multitask.DIRECTION,
+    "fused": fused.FUSED,
+    "gadf-2d": gadf.GADF_2D,
+    "gadf-3d": gadf.GADF_3D,
+    "gadf-forest": gadf.GADF_FOREST,
+    "gadf-xgboost": gadf.GADF_XGBOOST,
+}

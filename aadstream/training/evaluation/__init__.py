@@ -1,0 +1,1 @@
+"""`evaluate`: decoders x subjects x folds x seeds x window lengths."""

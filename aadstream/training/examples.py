@@ -1,0 +1,155 @@
+"""Labelled trials after the causal front end, and windows cut from them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aadstream import limits
+from aadstream.common import ENVELOPE_CHANNELS, Array
+from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
+from aadstream.eeg.quality import Position
+from aadstream.errors import InputError
+from aadstream.io.channels import pick
+from aadstream.io.labels import Labels
+from aadstream.io.recording import SCORE_PREFIX, Recording, Stimulus
+
+LEAD = 64
+"""Samples kept from before each trial, for the networks' own filters."""
+
+
+@dataclass(frozen=True)
+class Example:
+    """One trial."""
+
+    samples: Array
+    """`(LEAD + length, columns)` float32: the channels, then the two envelopes if they were asked for."""
+    clean: Array
+    """For each sample: whether live would have decoded it."""
+    target: float
+    """1 for left and 0 for right, or a score from 0 to 100."""
+    subject: str = ""
+    run: str = ""
+    stimulus: Stimulus = Stimulus()
+
+    def __len__(self) -> int:
+        return len(self.samples) - LEAD
+
+    def part(self, start: int, stop: int) -> "Example":
+        return replace(self, samples=self.samples[start : LEAD + stop], clean=self.clean[start : LEAD + stop])
+
+    def window_ends(self, window: int, context: int, stride: int) -> Array:
+        """Where the clean windows end in `samples`. The window lies inside the trial; its context need not."""
+        ends = np.arange(LEAD + window, len(self.samples) + 1, stride)
+        dirty = np.concatenate([[0], np.cumsum(~self.clean)])
+        return np.asarray(ends[dirty[ends] == dirty[ends - window - context]])
+
+
+@dataclass(frozen=True)
+class View:
+    """How recordings are turned into a decoder's input."""
+
+    channels: tuple[str, ...]
+    positions: tuple[Position | None, ...]
+    front_end: FrontEndSettings
+    envelope: str | None = None
+
+
+def labelled_stretches(recording: Recording, labels: Labels, task: str) -> list[tuple[float, float, float]]:
+    """The start, stop and target of each trial."""
+    if task == "side":
+        return [(t.start_s, t.stop_s, float(t.side == "left")) for t in labels.of(recording, required=True)]
+    stretches = []
+    for event in recording.events:
+        if event.text.lower().startswith(SCORE_PREFIX):
+            try:
+                score = float(event.text[len(SCORE_PREFIX) :])
+            except ValueError:
+                score = math.nan
+            if not 0 <= score <= 100:
+                raise InputError(f"{recording.name}: the event {event.text[:40]!r} is no score from 0 to 100.")
+            stretches.append((event.onset_s, event.onset_s + event.duration_s, score))
+    if not stretches:
+        raise InputError(f"{recording.name} has no scores. Give PhyAAt files, or events with a duration that read score=80.")
+    return stretches
+
+
+def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, float]], view: View) -> list[Example]:
+    """Each segment passes through the front end as it would live. A trial that spans a gap stays one example."""
+    wanted = view.channels + (ENVELOPE_CHANNELS if view.envelope else ())
+    columns = pick(wanted, recording.columns, recording.name, "training")
+    settings = view.front_end
+    size = 4 * len(columns) * settings.rate_hz * sum(s.samples for s in recording.segments) / recording.rate_hz
+    check_size(size)
+    pieces: dict[int, list[Example]] = {}
+    for segment in recording.segments:
+        inside = [i for i, (start_s, stop_s, _) in enumerate(stretches) if start_s < segment.stop_s and stop_s > segment.start_s]
+        if not inside:
+            continue
+        front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels))
+        rate_hz = settings.rate_hz * segment.rate_hz / recording.rate_hz  # by the recording's clock
+        samples = np.zeros((LEAD + int(segment.samples / recording.rate_hz * settings.rate_hz) + 1, len(columns)), np.float32)
+        clean, filled = np.zeros(len(samples), bool), LEAD
+        for block, _ in segment.blocks(columns):
+            for hop in front_end.process(block):
+                here = slice(filled, filled := filled + settings.hop_samples)
+                samples[here], clean[here] = hop.samples, not hop.fault
+        whole = Example(samples[:filled], clean[:filled], 0.0, recording.subject, recording.name, segment.stimulus)
+        for index in inside:
+            start, stop = (max(0, math.ceil((t - segment.start_s) * rate_hz - 1e-3)) for t in stretches[index][:2])
+            if len(part := whole.part(start, stop)) > 0:
+                pieces.setdefault(index, []).append(replace(part, target=stretches[index][2]))
+    return [join(parts, parts[0]) for _, parts in sorted(pieces.items())]
+
+
+def join(parts: Sequence[Example], like: Example, leads: bool = True) -> Example:
+    """End to end. With `leads`, each part keeps its lead, which at a segment's start is not clean."""
+    cuts = [slice(0 if leads or not index else LEAD, None) for index in range(len(parts))]
+    samples = np.concatenate([part.samples[cut] for part, cut in zip(parts, cuts, strict=True)])
+    clean = np.concatenate([part.clean[cut] for part, cut in zip(parts, cuts, strict=True)])
+    return replace(like, samples=samples, clean=clean)
+
+
+def check_size(size_bytes: float) -> None:
+    if size_bytes > limits.MAX_TRAINING_BYTES:
+        raise InputError(
+            f"The filtered EEG would take {size_bytes / 2**30:.0f} GiB, past the limit of "
+            f"{limits.MAX_TRAINING_BYTES >> 30}. Use fewer recordings or channels."
+        )
+
+
+class WindowSet:
+    """The clean windows of some examples, by default overlapping by half, gathered a batch at a time."""
+
+    def __init__(self, examples: Sequence[Example], window: int, context: int = 0, stride: int | None = None) -> None:
+        self._examples = examples
+        self.length = window + context
+        ends = [example.window_ends(window, context, stride or max(1, window // 2)) for example in examples]
+        self.ends = np.concatenate([np.zeros(0, int), *ends])
+        self.trials = np.repeat(np.arange(len(examples)), [len(some) for some in ends])
+        self.targets = np.array([example.target for example in examples], np.float32)[self.trials]
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, indices: Array) -> Array:
+        places = zip(self.trials[indices].tolist(), self.ends[indices].tolist(), strict=True)
+        return np.stack([self._examples[trial].samples[end - self.length : end] for trial, end in places])
+
+    def spread(self, most: int) -> Array:
+        """At most `most` indices, evenly spread."""
+        return np.unique(np.linspace(0, len(self) - 1, min(most, len(self))).astype(int))
+
+    def batches(self, indices: Array | None = None, samples: int = 2**13) -> Iterator[Array]:
+        indices = np.arange(len(self)) if indices is None else indices
+        size = max(1, samples // self.length)
+        for start in range(0, len(indices), size):
+            yield self[indices[start : start + size]]
+
+    def require_both_sides(self) -> None:
+        if len(set(self.targets.tolist())) < 2:
+            raise InputError(
+                "The training trials lack clean windows of both sides. Give more or longer trials, or a shorter "
+                "--window; `aadstream inspect` shows the events."
+            )

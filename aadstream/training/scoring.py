@@ -1,0 +1,96 @@
+"""A model on held-out trials, run by onnxruntime as it would be live."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aadstream.common import Array
+from aadstream.control.tuning import Posteriors
+from aadstream.decoding.model import Model
+from aadstream.training.examples import LEAD, Example, WindowSet, join
+
+WINDOWS_S = (0.13, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+CONTROL_WINDOW_S = 2.0
+"""Controllers are tried on windows up to this long."""
+STRETCH_S = 20.0
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    target: float
+    windows: int
+    correct: int
+    mean_output: float
+
+
+def predict(model: Model, windows: WindowSet) -> Array:
+    batches = (np.ascontiguousarray(batch[:, :, : model.columns]) for batch in windows.batches())
+    return np.concatenate([np.zeros(0, np.float32), *map(model.network, batches)])
+
+
+def possible_windows(model_min_s: float, examples: Sequence[Example], rate_hz: int, wanted: Iterable[float]) -> list[float]:
+    """Those that the decoder takes, and that fit in at least half of the trials."""
+    typical = np.median([len(example) for example in examples])
+    return [window_s for window_s in wanted if model_min_s <= window_s and round(window_s * rate_hz) <= typical]
+
+
+def score_trials(model: Model, examples: Sequence[Example], window_s: float) -> list[TrialResult]:
+    """One result for each trial that has a clean window."""
+    windows = WindowSet(examples, model.card.front_end.samples(window_s), model.card.context_samples)
+    values = predict(model, windows)
+    results = []
+    for trial in np.unique(windows.trials).tolist():
+        own, target = values[windows.trials == trial], examples[trial].target
+        results.append(TrialResult(target, len(own), int(np.sum((own > 0.5) == (target > 0.5))), float(own.mean())))
+    return results
+
+
+def accuracy(results: Sequence[TrialResult]) -> float:
+    return sum(result.correct for result in results) / sum(result.windows for result in results)
+
+
+def _one_side(examples: Sequence[Example], target: float) -> Example | None:
+    """All that side's trials end to end, each without its warm-up."""
+    side = [one.part(int(np.argmax(one.clean[LEAD:])), len(one)) for one in examples if one.target == target]
+    return join(side, side[0], leads=False) if side else None
+
+
+def _at_every_hop(model: Model, example: Example, window_s: float) -> Array:
+    hop, window = model.card.front_end.hop_samples, model.card.front_end.samples(window_s)
+    skipped = -window % hop
+    windows = WindowSet([example.part(skipped, len(example))], window, model.card.context_samples, hop)
+    p_left = np.full(len(example) // hop, np.nan, np.float32)
+    p_left[(windows.ends - LEAD + skipped) // hop - 1] = predict(model, windows)
+    return p_left
+
+
+def switching_posteriors(
+    model: Model, examples: Sequence[Example], windows_s: Iterable[float], stretch_s: float = STRETCH_S
+) -> Posteriors | None:
+    """Held-out EEG spliced so that the side changes about every `stretch_s`, and decoded at every hop.
+
+    The EEG is spliced, not the posteriors, so a long window pays for straddling each change. If only one
+    side is held out, its stretch stands alone, for `chain_posteriors` to pair with another fold's.
+    """
+    front_end, hop = model.card.front_end, model.card.front_end.hop_samples
+    sides = [side for target in (1, 0) if (side := _one_side(examples, target))]
+    length = min(map(len, sides), default=0)
+    count = max(1, round(length / front_end.samples(stretch_s))) if len(sides) == 2 else 1
+    size = length // count // hop * hop
+    if not size:
+        return None
+    stretches = [side.part(index * size, (index + 1) * size) for index in range(count) for side in sides]
+    spliced = join(stretches, sides[0], leads=False)
+    labels = np.repeat([1 if stretch.target else -1 for stretch in stretches], size // hop)
+    return Posteriors(front_end.hop_s, labels, {w: _at_every_hop(model, spliced, w) for w in windows_s})
+
+
+def chain_posteriors(parts: Sequence[Posteriors]) -> Posteriors:
+    """End to end, ordered so that every joint is a switch where that can be."""
+    left, right = ([part for part in parts if (part.sides == side).all()] for side in (1, -1))
+    paired = [part for pair in itertools.zip_longest(left, right) for part in pair if part]
+    parts = [part for part in parts if np.ptp(part.sides)] + paired
+    p_left = {window_s: np.concatenate([part.p_left[window_s] for part in parts]) for window_s in parts[0].p_left}
+    return Posteriors(parts[0].hop_s, np.concatenate([part.sides for part in parts]), p_left)

@@ -1,0 +1,46 @@
+"""Tests and intervals. Windows of one trial share their errors, so the unit is always the trial or the subject."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from aadstream.training.scoring import TrialResult, accuracy
+
+ALPHA = 0.02
+"""Stricter than 0.05, because folds share training data, which makes the test too lenient."""
+
+
+def side_p_value(results: Sequence[TrialResult]) -> float:
+    """One-sided: whether held-out left trials got higher posteriors than right ones (Mann-Whitney).
+
+    For a listener who attends one side only, it is a sign test of the trials that were mostly right.
+    """
+    left, right = ([result.mean_output for result in results if result.target == side] for side in (1, 0))
+    if not left or not right:
+        won = sum(2 * result.correct > result.windows for result in results)
+        return float(stats.binom.sf(won - 1, len(results), 0.5))
+    if np.ptp(left + right) == 0:
+        return 1.0
+    return float(stats.mannwhitneyu(left, right, alternative="greater").pvalue)
+
+
+def above_chance(results: Sequence[TrialResult]) -> bool:
+    return side_p_value(results) < ALPHA and accuracy(results) > 0.5
+
+
+def chance_level(trials: int) -> float:
+    """The accuracy that guessing each whole trial passes less than 5 % of the time."""
+    return float(stats.binom.ppf(0.95, trials, 0.5) / trials)
+
+
+def interval(hits: Sequence[float], weights: Sequence[float]) -> tuple[float, float]:
+    """A 95 % bootstrap interval of `sum(hits) / sum(weights)`, drawing whole units."""
+    draws = np.random.default_rng(0).integers(0, len(hits), (2000, len(hits)))
+    low, high = np.percentile(np.array(hits)[draws].sum(axis=1) / np.array(weights)[draws].sum(axis=1), [2.5, 97.5])
+    return float(low), float(high)
+
+
+def wilcoxon_p_value(first: Sequence[float], second: Sequence[float], alternative: str = "two-sided") -> float:
+    differences = np.subtract(first, second)
+    return float(stats.wilcoxon(differences, alternative=alternative).pvalue) if differences.any() else 1.0
