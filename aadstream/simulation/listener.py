@@ -17,11 +17,11 @@ BACKGROUND_SOURCES = 80
 BACKGROUND_UV = 14.0
 SENSOR_UV = 1.5
 ALPHA_UV, BETA_UV = 9.0, 4.5
-LATERALISATION = 0.2
+LATERALISATION = 0.125
 """The rhythms' log amplitude rises by this much on the attended side, and falls by it on the other."""
 RESPONSE_UV = 0.22
 IGNORED_RESPONSE = 0.3
-TRIAL_DRIFT = 0.08
+TRIAL_DRIFT = 0.12
 WANDER = 0.12
 BLINKS_PER_S = 0.2
 GLANCES_PER_S = 1.5

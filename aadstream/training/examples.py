@@ -123,7 +123,7 @@ class WindowSet:
     """The clean windows of some examples, by default overlapping by half, gathered a batch at a time."""
 
     def __init__(self, examples: Sequence[Example], window: int, context: int = 0, stride: int | None = None) -> None:
-        self._examples = examples
+        self.examples, self.context = examples, context
         self.length = window + context
         ends = [example.window_ends(window, context, stride or max(1, window // 2)) for example in examples]
         self.ends = np.concatenate([np.zeros(0, int), *ends])
@@ -135,7 +135,7 @@ class WindowSet:
 
     def __getitem__(self, indices: Array) -> Array:
         places = zip(self.trials[indices].tolist(), self.ends[indices].tolist(), strict=True)
-        return np.stack([self._examples[trial].samples[end - self.length : end] for trial, end in places])
+        return np.stack([self.examples[trial].samples[end - self.length : end] for trial, end in places])
 
     def spread(self, most: int) -> Array:
         """At most `most` indices, evenly spread."""

@@ -1,7 +1,7 @@
 """Common spatial patterns (CSP) in a bank of bands, with its settings chosen on the training trials."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +12,13 @@ from aadstream.training.examples import Example, WindowSet
 from aadstream.training.splits import by_trial
 
 Band = tuple[float, float]
-BANKS: tuple[tuple[Band, ...], ...] = (
-    ((8, 30),),
-    ((8, 14), (14, 30)),
-    ((0, 4), (4, 8), (8, 14), (14, 30)),
-)
-SHRINKAGES = (0.003, 0.03, 0.3)
-PAIRS = (1, 2, 3)
-_COVARIANCE_VALUES = 2**23
+BANDS = DELTA, THETA, ALPHA, BETA, BROAD = (0, 4), (4, 8), (8, 14), (14, 30), (8, 30)
+Layout = Mapping[Band, int]
+"""How many filters each band gets. They are taken as a block: single ranks change places from fold to fold."""
+SHRINKAGES = (0.03, 0.003, 0.3)
+"""With too few trials to choose by, the first of these and the first layout are taken."""
+PAIRS = 3
+_MOST_VALUES = 2**23
 
 
 def band_filter(band: Band, taps: int, rate_hz: int) -> Array:
@@ -51,7 +50,7 @@ def discriminant(features: Array, left: Array) -> tuple[Array, float]:
 
 @dataclass(frozen=True)
 class Bank:
-    """Each row is one filter in time and one in space, whose log power is a feature."""
+    """Each row is one filter in time and one in space, which together give a feature."""
 
     temporal: Array
     spatial: Array
@@ -62,76 +61,93 @@ class Bank:
     """Each filter's pattern on the scalp."""
 
 
-class _Covariances:
-    """Of every training window in every band."""
+class _Sample:
+    """Some of the training windows, with their covariance in every band."""
 
     def __init__(self, windows: WindowSet, channels: int, taps: int, rate_hz: int) -> None:
-        chosen = windows.spread(max(400, _COVARIANCE_VALUES // channels**2))
+        chosen = windows.spread(max(400, _MOST_VALUES // channels // max(channels, windows.length // 2)))
         self.left, self.trials = windows.targets[chosen] > 0.5, windows.trials[chosen]
-        self.filters = {band: band_filter(band, taps, rate_hz) for bank in BANKS for band in bank}
-        self.values = {}
-        for band, taps_ in self.filters.items():
-            matrix = linalg.convolution_matrix(taps_, windows.length, "valid").astype(np.float32)
-            filtered = (matrix @ batch[:, :, :channels] for batch in windows.batches(chosen))
-            self.values[band] = np.concatenate([x.transpose(0, 2, 1) @ x / len(matrix) for x in filtered])
+        self.filters: dict[Band, Array] = {band: band_filter(band, taps, rate_hz) for band in BANDS}
+        self._eeg = np.ascontiguousarray(windows[chosen][:, :, :channels].transpose(0, 2, 1))
+        self._matrices, self._covariances = {}, {}
+        for band, values in self.filters.items():
+            matrix = linalg.convolution_matrix(values, windows.length, "valid" if windows.context else "same")
+            self._matrices[band] = matrix.T.astype(np.float32)
+            filtered = self._filtered(band, self._eeg)
+            self._covariances[band] = filtered @ filtered.transpose(0, 2, 1) / len(matrix)
 
-    def class_means(self, band: Band, among: Array) -> list[Array]:
+    def _filtered(self, band: Band, series: Array) -> Array:
+        return np.asarray(series.reshape(-1, series.shape[2]) @ self._matrices[band]).reshape(*series.shape[:2], -1)
+
+    def class_means(self, band: Band, among: Array) -> tuple[Array, Array]:
         """Loud windows, such as those with a blink, count no more than a typical one."""
-        values = self.values[band]
+        values = self._covariances[band]
         power = np.einsum("wcc->w", values)
         weights = among / np.maximum(power, np.median(power[among]))
         shares = [(weights * side / (weights @ side)).astype(np.float32) for side in (self.left, ~self.left)]
-        return [np.tensordot(share, values, 1).astype(float) for share in shares]
+        left, right = (np.tensordot(share, values, 1).astype(float) for share in shares)
+        return left, right
 
-    def log_power(self, band: Band, filters: Array) -> Array:
-        values = self.values[band]
-        outer = np.einsum("cf,df->cdf", filters, filters).reshape(-1, filters.shape[1]).astype(np.float32)
-        return np.log(np.maximum(values.reshape(len(values), -1) @ outer, 1e-9), dtype=float)
+    def log_power(self, band: Band, spatial: Array) -> Array:
+        sources = self._filtered(band, spatial.T.astype(np.float32) @ self._eeg)
+        return np.log(np.mean(sources**2, axis=2) + 1e-9, dtype=float)
 
 
-def _outermost(filters: Array, pairs: int) -> Array:
+def _outermost(filters: Array) -> Array:
     """Alternately from each end."""
     count = filters.shape[1]
-    order = [index for pair in range(min(pairs, count // 2)) for index in (pair, count - 1 - pair)]
-    return filters[:, order]
+    return filters[:, [index for pair in range(min(PAIRS, count // 2)) for index in (pair, count - 1 - pair)]]
 
 
-def _choose(covariances: _Covariances, examples: Sequence[Example]) -> tuple[tuple[Band, ...], float, int]:
-    """The setting whose held-out log odds separate the sides best, over folds of whole training trials."""
-    candidates = list(itertools.product(BANKS, SHRINKAGES, PAIRS))
-    left = covariances.left
-    log_odds = np.zeros((len(candidates), len(left)))
+Choice = tuple[float, list[tuple[Band, int]]]
+"""A shrinkage, and which filters to take: a band, and a rank in the order of `_outermost`."""
+
+InnerFold = tuple[Array, dict[tuple[Band, float], Array]]
+"""Which windows are held out, and every window's features by filters that have not seen those."""
+
+
+def _inner_folds(source: _Sample, examples: Sequence[Example]) -> list[InnerFold]:
+    folds, left = [], source.left
     for fold in by_trial(examples, 5):
-        held = np.isin(covariances.trials, fold.test)
-        if min(left[~held].sum(), (~left[~held]).sum()) < 2:
-            continue
-        features = {}
-        for band in covariances.filters:
-            means = covariances.class_means(band, ~held)
-            for shrinkage in SHRINKAGES:
-                filters = _outermost(common_spatial_patterns(means[0], means[1], shrinkage), max(PAIRS))
-                features[band, shrinkage] = covariances.log_power(band, filters)
-        for index, (bank, shrinkage, pairs) in enumerate(candidates):
-            chosen = np.hstack([features[band, shrinkage][:, : 2 * pairs] for band in bank])
-            weights, bias = discriminant(chosen[~held], left[~held])
-            log_odds[index, held] = chosen[held] @ weights + bias
-    if not log_odds.any():
-        return BANKS[1], SHRINKAGES[1], PAIRS[0]
-    margins = log_odds * np.where(left, 1, -1)
-    return candidates[int(np.argmax(margins.mean(axis=1) / (log_odds.std(axis=1) + 1e-12)))]
+        held = np.isin(source.trials, fold.test)
+        if held.any() and min(left[~held].sum(), (~left[~held]).sum()) >= 2:
+            features = {}
+            for band in source.filters:
+                means = source.class_means(band, ~held)
+                for shrinkage in SHRINKAGES:
+                    filters = _outermost(common_spatial_patterns(*means, shrinkage))
+                    features[band, shrinkage] = source.log_power(band, filters)
+            folds.append((held, features))
+    return folds
 
 
-def fit_bank(examples: Sequence[Example], channels: int, window: int, taps: int, rate_hz: int) -> Bank:
-    windows = WindowSet(examples, window, taps - 1)
+def _separation(choice: Choice, folds: list[InnerFold], left: Array) -> float:
+    """How far the held-out log odds lie on the correct side, in their own standard deviations."""
+    log_odds = np.zeros(len(left))
+    for held, features in folds:
+        chosen = np.stack([features[band, choice[0]][:, rank] for band, rank in choice[1]], axis=1)
+        weights, bias = discriminant(chosen[~held], left[~held])
+        log_odds[held] = chosen[held] @ weights + bias
+    return float(np.mean(log_odds * np.where(left, 1, -1)) / (log_odds.std() + 1e-12))
+
+
+def fit_bank(windows: WindowSet, channels: int, taps: int, rate_hz: int, layouts: Sequence[Layout]) -> Bank:
+    """The layout and the shrinkage are chosen on folds of the training trials alone."""
     windows.require_both_sides()
-    covariances = _Covariances(windows, channels, taps, rate_hz)
-    bank, shrinkage, pairs = _choose(covariances, examples)
-    temporal, spatial, features, patterns = [], [], [], []
-    for band in bank:
-        left, right = covariances.class_means(band, np.ones(len(covariances.left), bool))
-        filters = _outermost(common_spatial_patterns(left, right, shrinkage), pairs)
-        temporal += [covariances.filters[band]] * filters.shape[1]
-        spatial.append(filters.T)
-        features.append(covariances.log_power(band, filters))
-        patterns.append(filters.T @ (left + right))
-    return Bank(np.array(temporal), np.vstack(spatial), np.hstack(features), covariances.left, np.vstack(patterns))
+    source = _Sample(windows, channels, taps, rate_hz)
+    folds, left = _inner_folds(source, windows.examples), source.left
+    ranks = 2 * min(PAIRS, channels // 2)
+    choices = [
+        (shrinkage, [(band, rank % ranks) for band, count in layout.items() for rank in range(count)])
+        for shrinkage, layout in itertools.product(SHRINKAGES, layouts)
+    ]
+    shrinkage, names = max(choices, key=lambda choice: _separation(choice, folds, left))
+    means = {band: source.class_means(band, np.ones(len(left), bool)) for band, _ in names}
+    filters = {band: _outermost(common_spatial_patterns(*pair, shrinkage)) for band, pair in means.items()}
+    return Bank(
+        np.array([source.filters[band] for band, _ in names]),
+        np.array([filters[band][:, rank] for band, rank in names]),
+        np.hstack([source.log_power(band, filters[band][:, [rank]]) for band, rank in names]),
+        left,
+        np.array([np.add(*means[band]) @ filters[band][:, rank] for band, rank in names]),
+    )

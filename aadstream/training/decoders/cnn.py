@@ -7,18 +7,23 @@ from torch import Tensor, nn
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.descent import balanced_loss, descend, outputs
 from aadstream.training.examples import WindowSet
-from aadstream.training.spatial import Bank, discriminant, fit_bank
+from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, Layout, discriminant, fit_bank
 from aadstream.training.splits import validation_split
 
 FILTERS, TAPS = 5, 17
-_BEND = 1.0
-"""The hidden units start this far up their sigmoid, where it bends like the logarithm that CSP would take."""
+LAYOUTS: list[Layout] = [
+    {ALPHA: 2, BETA: 2, BROAD: 1},
+    {BROAD: 5},
+    {ALPHA: 5},
+    {BETA: 5},
+    {DELTA: 2, BROAD: 3},
+]
 
 
 class LocusCnn(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.convolution = nn.Conv1d(channels, FILTERS, TAPS)
+        self.convolution = nn.Conv1d(channels, FILTERS, TAPS, padding=TAPS // 2)
         self.hidden = nn.Linear(FILTERS, FILTERS)
         self.output = nn.Linear(FILTERS, 2)
 
@@ -43,33 +48,18 @@ def _paper_recipe(network: LocusCnn, task: Task) -> None:
     )  # fmt: skip
 
 
-def _best_filters(bank: Bank) -> list[int]:
-    """Add, one at a time, the filter that separates the sides most."""
-    difference = bank.features[bank.left].mean(axis=0) - bank.features[~bank.left].mean(axis=0)
-    covariance = np.cov(bank.features.T) + 1e-6 * np.eye(len(difference))
-
-    def separation(indices: list[int]) -> float:
-        return float(difference[indices] @ np.linalg.solve(covariance[np.ix_(indices, indices)], difference[indices]))
-
-    chosen: list[int] = []
-    while len(chosen) < min(FILTERS, len(difference)):
-        rest = (index for index in range(len(difference)) if index not in chosen)
-        chosen.append(max(rest, key=lambda index: separation([*chosen, index])))
-    return chosen
-
-
 def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:
     """Set the weights so that the network computes, nearly, CSP and LDA."""
-    bank = fit_bank(task.examples, task.channels, task.window, TAPS, task.rate_hz)
-    chosen = np.resize(_best_filters(bank), FILTERS)
+    bank = fit_bank(windows, task.channels, TAPS, task.rate_hz, LAYOUTS)
     sample = windows.spread(4000)
     with torch.no_grad():
-        network.convolution.weight[:] = torch.from_numpy(bank.spatial[chosen, :, None] * bank.temporal[chosen, None])
+        network.convolution.weight[:] = torch.from_numpy(bank.spatial[:, :, None] * bank.temporal[:, None])
         network.convolution.bias[:] = 0
         pooled = outputs(network.pooled, windows.batches(sample))
         usual = np.median(pooled, axis=0) + 1e-9
         network.convolution.weight /= torch.from_numpy(usual)[:, None, None]
-        network.hidden.weight[:], network.hidden.bias[:] = 2 * torch.eye(FILTERS), _BEND - 2
+        # A usual amplitude lands where the sigmoid bends like the logarithm that CSP would take.
+        network.hidden.weight[:], network.hidden.bias[:] = 2 * torch.eye(FILTERS), -1
         hidden = torch.sigmoid(network.hidden(torch.from_numpy(pooled / usual))).numpy().astype(float)
         weights, bias = discriminant(hidden, windows.targets[sample] > 0.5)
         network.output.weight[:] = torch.from_numpy(np.stack([weights, -weights]) / 2)
@@ -79,11 +69,10 @@ def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:
 def _default_recipe(network: LocusCnn, task: Task) -> None:
     """Ten minutes are too few to learn 5,487 weights from noise, so descent only refines a CSP solution."""
     windows = WindowSet(task.examples, task.window)
-    windows.require_both_sides()
     _start_from_csp(network, task, windows)
     left_share = float(windows.targets.mean())
 
-    def loss(x: Tensor, y: Tensor) -> Tensor:  # neither the sign nor the exact scale of EEG says anything
+    def loss(x: Tensor, y: Tensor) -> Tensor:  # neither the sign nor the exact scale of a rhythm says anything
         gains = torch.exp(0.1 * torch.randn(len(x), 1, 1)) * torch.sign(torch.randn(len(x), 1, 1))
         return balanced_loss(network(x * gains), y, left_share)
 

@@ -6,9 +6,13 @@ from torch import Tensor, nn
 
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.descent import constant
-from aadstream.training.spatial import Bank, discriminant, fit_bank
+from aadstream.training.examples import WindowSet
+from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, THETA, Bank, Layout, discriminant, fit_bank
 
 TAPS = 33
+LAYOUTS: list[Layout] = [
+    dict.fromkeys(bank, count) for bank in ((ALPHA, BETA), (BROAD,), (DELTA, THETA, ALPHA, BETA)) for count in (2, 4, 6)
+]
 
 
 class CspNetwork(nn.Module):
@@ -26,7 +30,7 @@ class CspNetwork(nn.Module):
 
 
 def fit(task: Task) -> Fitted:
-    bank = fit_bank(task.examples, task.channels, task.window, TAPS, task.rate_hz)
+    bank = fit_bank(WindowSet(task.examples, task.window, TAPS - 1), task.channels, TAPS, task.rate_hz, LAYOUTS)
     network = CspNetwork(bank)
     shapes = bank.patterns**2 / (bank.patterns**2).sum(axis=1, keepdims=True)
     return Fitted(network, np.abs(network.weights.numpy()) * bank.features.std(axis=0) @ shapes)
