@@ -15,7 +15,7 @@ from aadstream.errors import InputError
 COMMANDS = (
     "demo", "simulate", "inspect", "train", "replay", "stream", "live", "calibrate", "doctor",
     "beamform", "mesd", "evaluate", "bench",
-)  # fmt: skip
+)
 
 
 def _print_version(wanted: bool) -> None:

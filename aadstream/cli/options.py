@@ -1,5 +1,6 @@
 """The options that several commands share. None means "not given", so a session file can fill it in."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -59,5 +60,6 @@ ArtifactFilter = Annotated[bool | None, Option("--artifact-filter", help="Fit a 
 ImageSize = Annotated[int | None, Option(metavar="PIXELS", help="The gadf decoders' image size (default 64).")]
 
 
-def given(**values: object) -> dict[str, object]:
-    return {name: value for name, value in values.items() if value is not None}
+def new_folder(kind: str) -> Path:
+    """Where output goes when no folder is named."""
+    return Path("runs") / f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"

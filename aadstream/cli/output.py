@@ -2,16 +2,18 @@
 
 import json
 import logging
+import shutil
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
 
-def console(*, stderr: bool = False) -> Console:
+def console() -> Console:
     """A console on which text from a user's files is never taken for markup."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
 
 
 def _printable(text: str, encoding: str | None) -> str:
@@ -24,7 +26,17 @@ def say(text: str = "") -> None:
     print(_printable(text, sys.stdout.encoding), flush=True)
 
 
+def status_line(text: str) -> None:
+    """On a terminal, a line that the next output replaces."""
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r{_printable(text, sys.stderr.encoding):{width}.{width}}\r", end="", file=sys.stderr, flush=True)
+    elif text:
+        note(text)
+
+
 def note(text: str) -> None:
+    status_line("")
     print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
 
 
@@ -43,12 +55,13 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
     table = Table(*headers, title=title or None, title_justify="left", box=SIMPLE_HEAD)
     for row in rows:
         table.add_row(*(_printable(str(cell), sys.stdout.encoding) for cell in row))
-    console().print(table, soft_wrap=False)
+    console().print(table)
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        with suppress(OSError):  # a terminal that has gone must not end a session
+            note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def show_warnings() -> None:
@@ -61,22 +74,18 @@ def show_warnings() -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A `Progress` that draws a bar on a terminal, and elsewhere prints a line for each task."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    shown, due_s, started_s = "", 0.0, time.monotonic()
 
-    terminal = console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    shown = ""
-    with Progress(
-        *columns, TimeElapsedColumn(), console=terminal, transient=True, redirect_stdout=False,
-        disable=not terminal.is_terminal,
-    ) as bar:  # fmt: skip
-        row = bar.add_task("Starting", total=1.0)
+    def report(task: str, done: float) -> None:
+        nonlocal shown, due_s
+        now_s, terminal = time.monotonic(), sys.stderr.isatty()
+        if task != shown or now_s > due_s:
+            bar = f"[{'#' * round(24 * min(done, 1)):-<24}] " if terminal else ""
+            fresh = task != shown and not terminal
+            status_line(f"{task}..." if fresh else f"{task} {bar}{done:.0%}, {now_s - started_s:.0f} s")
+            shown, due_s = task, now_s + (0.1 if terminal else 15)
 
-        def report(task: str, done: float) -> None:
-            nonlocal shown
-            if task != shown and not terminal.is_terminal:
-                note(f"{task}...")
-            shown = task
-            bar.update(row, description=task, completed=done)
-
+    try:
         yield report
+    finally:
+        status_line("")

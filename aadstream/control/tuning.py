@@ -1,7 +1,7 @@
 """Tuning the controllers by running them over held-out posteriors."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,3 +103,11 @@ def filters(posteriors: Posteriors) -> Iterator[HmmSettings]:
         for weight in (1.0, 2.0, 4.0):
             for switches_per_s in (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-6):
                 yield HmmSettings(window_s, slope, switches_per_s, weight)
+
+
+def all_chains(posteriors: Posteriors) -> Iterator[MarkovSettings]:
+    return (chain for window_s in posteriors.p_left for chain in chains(window_s))
+
+
+CANDIDATES: dict[str, Callable[[Posteriors], Iterable[ControllerSettings]]] = {"markov": all_chains, "hmm": filters}
+"""For each controller, the settings that are tried."""

@@ -42,7 +42,7 @@ def list_devices() -> list[Device]:
         Device(index, entry["name"], apis[entry["hostapi"]], entry["max_input_channels"],
                entry["max_output_channels"], round(entry["default_samplerate"]))
         for index, entry in enumerate(sound.query_devices())
-    ]  # fmt: skip
+    ]
 
 
 def find_device(name: str | None, kind: str) -> Device:
@@ -87,4 +87,4 @@ def choose_devices(output_name: str | None, input_name: str | None) -> Output:
         str(speaker) if speaker else None, min(2, speaker.outputs) if speaker else 2,
         str(microphone) if microphone else None, microphone.inputs if microphone else None,
         first.rate_hz if first else None,
-    )  # fmt: skip
+    )

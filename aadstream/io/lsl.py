@@ -65,6 +65,12 @@ def library(network: bool | None = None) -> Any:
     return pylsl
 
 
+def confine_other_libraries(folder: Path) -> None:
+    """For a package that brings its own copy of liblsl: call before importing it."""
+    (folder / "lsl_api.cfg").write_text(_local_config(), encoding="utf-8")
+    os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")
+
+
 def local_clock() -> float:
     return float(library().local_clock())
 

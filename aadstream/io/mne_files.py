@@ -105,4 +105,4 @@ def read_mne(path: Path, options: SourceOptions) -> Recording:
     return Recording(
         path.name, rate_hz, layout.names(layout.eeg), layout.names(layout.other), tuple(segments),
         tuple(events), notes + layout.warnings, cap=layout.cap,
-    )  # fmt: skip
+    )

@@ -102,7 +102,7 @@ def parse_header(text: str) -> StreamHeader:
     return StreamHeader(
         get("name"), get("type"), int(get("channel_count")), float(get("nominal_srate")), get("channel_format"),
         labels, types, units, get("source_id"), get("uid"), get("hostname"), notes,
-    )  # fmt: skip
+    )
 
 
 def matching(headers: Sequence[StreamHeader], wanted: str | None) -> list[StreamHeader]:

@@ -94,7 +94,7 @@ class Table:
             elif mark == "," and self._decimal_marks != {","}:
                 raise self.error(
                     row, f"{cell!r} could be {digits.replace(',', '.')} or {digits.replace(',', '')}. Write one of these."
-                )  # fmt: skip
+                )
         elif thousands := re.fullmatch(r"([+-]?\d{1,3}(?:([.,' ])\d{3})(?:\2\d{3})*)((?!\2)[.,]\d+)?", digits):
             if thousands[3] or thousands[2] in "' " or digits.count(thousands[2]) > 1:
                 digits = digits.replace(thousands[2], "")

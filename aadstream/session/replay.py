@@ -90,6 +90,6 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     summary = summarise(
         settings, model, track, trials, heard, mode="replay", source=recording.name,
         simulated=recording.simulated, eeg_gaps=len(recording.segments) - 1, warnings=warnings,
-    )  # fmt: skip
+    )
     write_json(folder / "summary.json", summary)
-    return Run(folder, summary, track, trials, heard)
+    return Run(folder, summary, track, trials, heard, model.card)

@@ -15,6 +15,7 @@ from aadstream import __version__
 from aadstream.audio.measures import Benefit
 from aadstream.common import Array
 from aadstream.control.metrics import measure_switching
+from aadstream.decoding.card import ModelCard
 from aadstream.decoding.loop import STATUSES
 from aadstream.decoding.model import Model, load_model
 from aadstream.io.labels import sides_at
@@ -50,6 +51,7 @@ class Run:
     track: Track
     trials: Sequence[Trial]
     heard: Heard
+    card: ModelCard | None
 
 
 class Warnings(list[str]):
@@ -126,6 +128,6 @@ def summarise(
         "settings": settings,
         "versions": {"aadstream": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in libraries},
-    }  # fmt: skip
+    }
     result: dict[str, Any] = plain(summary)
     return result

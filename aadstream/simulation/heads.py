@@ -86,7 +86,7 @@ class SofaHead:
         return np.asarray(nearest * measured.rate_hz / rate_hz / level)
 
 
-HEADS: dict[str, Head] = {
+HEADS = {
     "bte6": Sphere((95, -95, 100, -100, 105, -105)),  # 7.6 mm apart, front to back
     "ears": Sphere((95, -95)),
 }
@@ -104,5 +104,5 @@ def load_head(name: str, angles_deg: tuple[float, ...] = ()) -> Head:
         if off_deg > 5:
             logging.getLogger(__name__).warning(
                 "%s has no response near %g degrees; the nearest, %.0f degrees off, is used.", name, angle_deg, off_deg
-            )  # fmt: skip
+            )
     return SofaHead(measured)

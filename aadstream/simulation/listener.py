@@ -89,7 +89,7 @@ class Listener:
             ALPHA_UV * self._near("PO7", 0.45), ALPHA_UV * self._near("PO8", 0.45),
             BETA_UV * self._near("FC5", 0.4), BETA_UV * self._near("FC6", 0.4),
             1.5 * ALPHA_UV * self._near("POz", 0.6), BETA_UV * self._near("Cz", 0.6),
-        ])  # fmt: skip
+        ])
         alpha_hz = own.normal(10, 0.7)
         self._alpha = _Filter(*signal.butter(2, [alpha_hz - 1.5, alpha_hz + 1.5], "bandpass", fs=rate_hz), 3)
         self._beta = _Filter(*signal.butter(2, [15, 29], "bandpass", fs=rate_hz), 3)

@@ -24,7 +24,7 @@ TRIAL_S = 20.0
 _KU_LEUVEN_TRIALS = (
     ((1, 1), (1, 2)), ((2, 2), (2, 1)), ((3, 1), (3, 2)), ((4, 2), (4, 1)),
     ((1, 2), (1, 1)), ((2, 1), (2, 2)), ((3, 2), (3, 1)), ((4, 1), (4, 2)),
-)  # fmt: skip
+)
 
 
 def plan_trials(seconds: float, seed: int | None, trial_s: float = TRIAL_S) -> list[Trial]:
@@ -50,7 +50,7 @@ def write_xdf(
         "SimulatedEEG", "EEG", count + 2, rate_hz, "float32", listener.channels + ENVELOPE_CHANNELS,
         ("EEG",) * count + ("Envelope",) * 2, ("microvolts",) * count + ("",) * 2, "aadstream-simulated",
         notes={"format": FORMAT, "simulated": "true", "subject": subject},
-    )  # fmt: skip
+    )
     with replacing(path) as scratch:
         writer = XdfWriter(scratch)
         try:

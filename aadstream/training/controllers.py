@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 
 from aadstream.control import tuning
-from aadstream.control.hmm import HmmSettings
 from aadstream.control.markov import MAX_STATES, MarkovSettings
-from aadstream.control.mesd import COMFORT, Mesd, expected_comfort, expected_switch_s, mesd
+from aadstream.control.mesd import Mesd, expected_comfort, expected_switch_s, mesd
 from aadstream.decoding.card import Tuning
 from aadstream.settings import plain
 
@@ -23,25 +22,26 @@ def best_measured_point(curve: Mapping[float, float]) -> Mesd | None:
     return min(points, key=lambda point: point.mesd_s, default=None)
 
 
-def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]:
-    """`posteriors` must include the window of `point`."""
-    longest_s = max(posteriors.p_left)
+def choose_settings(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, tuning.Tried]:
+    """The settings that each controller will use. `posteriors` must include the window of `point`."""
     if point:
-        chain, measured = tuning.lengthen(MarkovSettings(point.window_s, min(point.states, MAX_STATES)), posteriors)
-        assert isinstance(chain, MarkovSettings)
-        predicted = {
+        chain = tuning.lengthen(MarkovSettings(point.window_s, min(point.states, MAX_STATES)), posteriors)
+    else:
+        chain = tuning.try_all([MarkovSettings(max(posteriors.p_left), CAUTIOUS_STATES)], posteriors)[0]
+    return {"markov": chain, "hmm": tuning.fastest(tuning.try_all(tuning.filters(posteriors), posteriors))}
+
+
+def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]:
+    """The settings, with what was predicted and measured of them, and the best of all the others."""
+    chosen = choose_settings(point, posteriors)
+    predicted: dict[str, dict[str, float]] = {"markov": {}, "hmm": {}}
+    if point and isinstance(chain := chosen["markov"][0], MarkovSettings):
+        predicted["markov"] = {
             "mesd_states": float(point.states),
             "switch_s": expected_switch_s(point.window_s, point.accuracy, chain.states),
             "comfort": expected_comfort(point.accuracy, chain.states),
         }
-    else:
-        chain, predicted = MarkovSettings(longest_s, CAUTIOUS_STATES), {}
-        measured = tuning.run_controller(chain, posteriors)
-    chains = tuning.try_all((one for window_s in posteriors.p_left for one in tuning.chains(window_s)), posteriors)
-    filters = tuning.try_all(tuning.filters(posteriors), posteriors)
-    forward, result = tuning.fastest(filters)
-    assert isinstance(forward, HmmSettings)
     return {
-        "markov": Tuning(plain(chain), measured, predicted, _frontier(chains)),
-        "hmm": Tuning(plain(forward), result, {"comfort": COMFORT}, _frontier(filters)),
+        name: Tuning(plain(settings), measured, predicted[name], _frontier(tuning.try_all(tuning.CANDIDATES[name](posteriors), posteriors)))
+        for name, (settings, measured) in chosen.items()
     }

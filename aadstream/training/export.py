@@ -37,7 +37,7 @@ def to_onnx(network: nn.Module, card: ModelCard) -> bytes:
             _Exported(network, card.task).eval(), tuple(inputs.values()), content,  # type: ignore[arg-type]
             input_names=list(inputs), output_names=[output], opset_version=OPSET, dynamo=False,
             dynamic_axes={name: {0: "batch", 1: "samples"} for name in inputs} | {output: {0: "batch"}},
-        )  # fmt: skip
+        )
     return with_card(content.getvalue(), card)
 
 

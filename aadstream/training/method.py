@@ -58,7 +58,7 @@ class Method:
             self.decoder.lower(), view.channels, view.positions, view.front_end, kind.task,
             kind.min_window_s or self.window_s, kind.context + DELAYS * self.artifact_filter,
             view.envelope if kind.takes_envelopes else None,
-        )  # fmt: skip
+        )
 
     def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Fitted]:
         """On one thread, so that a seed gives the same model on any number of cores."""

@@ -135,13 +135,13 @@ def _validate_score(card: ModelCard, held_out: HeldOut) -> ModelCard:
     return replace(
         card, above_chance=p_value < statistics.ALPHA, p_value=p_value, mae=float(np.mean(ours)),
         mean_guess_mae=float(np.mean(guessing)),
-    )  # fmt: skip
+    )
 
 
 def train(
     data: Data, out: Path, method: Method, *, split: str = "trial", seed: int = 0, force: bool = False,
     progress: Progress = no_progress,
-) -> ModelCard:  # fmt: skip
+) -> ModelCard:
     """Write the model, even one that is not above chance: its card says so wherever it is used."""
     make_folds = choose("split", split, {name: one for name, one in SPLITS.items() if name != LEAKY})
     check_range("The seed", seed, 0, 2**32 - 1)
@@ -172,7 +172,7 @@ def train(
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
         "method": method, "split": split, "folds": len(folds), "seed": seed,
         "versions": {"aadstream": __version__} | {name: metadata.version(name) for name in ("torch", "onnx")},
-    }  # fmt: skip
+    }
     card = replace(card, simulated=found.simulated, provenance=plain(provenance))
     with replacing(out) as scratch:
         scratch.write_bytes(with_card(method.fit(examples, view, seed)[0].content, card))

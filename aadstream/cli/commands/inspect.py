@@ -1,26 +1,18 @@
 from collections import Counter
+from typing import Any
 
 from aadstream.cli import options as o
+from aadstream.cli.groups import FILE, takes
 from aadstream.cli.output import note, print_json, say
 
 
-def command(
-    recording: o.Recording,
-    json: o.Json = False,
-    stream: o.Stream = None,
-    channels: o.Channels = None,
-    box: o.Box = None,
-    unit: o.Unit = None,
-    rate: o.Rate = None,
-    subject: o.Subject = None,
-    trial: o.Trial = None,
-    partial: o.Partial = None,
-) -> None:
+@takes(FILE)
+def command(recording: o.Recording, json: o.Json = False, **flags: Any) -> None:
     """Show a recording's rate, length, channels and events."""
-    from aadstream.io.recording import SourceOptions
     from aadstream.io.sources import find_sources
+    from aadstream.session.settings import session_settings
 
-    sources = find_sources([recording], SourceOptions(stream, channels, box, unit, rate, subject, trial, bool(partial)))
+    sources = find_sources([recording], session_settings(**flags).source_options())
     found = sources[0].read()
     names = [source.subject or source.path.name for source in sources]
     warnings = list(found.warnings)
@@ -32,7 +24,7 @@ def command(
             "rate_hz": found.rate_hz, "seconds": found.seconds, "channels": found.channels,
             "other_channels": found.other_channels, "events": events, "warnings": warnings,
             "segments": len(found.segments), "subject": found.subject or None, "simulated": found.simulated,
-        })  # fmt: skip
+        })
         return
     say(f"{found.name}: {found.seconds:.1f} s at {found.rate_hz:g} Hz{', simulated' if found.simulated else ''}")
     say(f"EEG channels ({len(found.channels)}): {' '.join(found.channels)}")

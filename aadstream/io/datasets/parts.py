@@ -104,4 +104,4 @@ def join(
     return Recording(
         path.name, rate_hz, layout.names(layout.eeg), layout.names(layout.other) + envelopes, tuple(segments),
         tuple(events), (*warnings, *layout.warnings), cap=cap or layout.cap, advice=advice,
-    )  # fmt: skip
+    )

@@ -145,4 +145,4 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
         path.name, rate_hz, first.names(first.eeg), first.names(first.other), tuple(segments), tuple(events),
         (*warnings, *first.warnings), header.notes.get("subject", ""), header.notes.get("simulated") == "true",
         first.cap or header.notes.get("cap", ""),
-    )  # fmt: skip
+    )

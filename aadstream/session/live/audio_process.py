@@ -15,7 +15,7 @@ from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import TO_TALKERS, Beams
 from aadstream.common import NEUTRAL, Array
 from aadstream.io.devices import Output, find_device, portaudio
-from aadstream.session.live.processes import raise_priority
+from aadstream.processes import AUDIO_PRIORITY, raise_priority
 from aadstream.session.live.shared import SharedRing
 
 HEARTBEAT_S = 0.75
@@ -56,7 +56,7 @@ class Callback:
         started_s, controls = time.perf_counter(), self._link.controls
         try:
             if self._first:
-                controls.realtime = self._link.output.device is not None and raise_priority(70)
+                controls.realtime = self._link.output.device is not None and raise_priority(AUDIO_PRIORITY)
                 self._first = False
             if controls.playing:
                 controls.dropouts += bool(status)
@@ -115,7 +115,7 @@ def _open_stream(link: AudioLink, callback: Callback) -> Any:
         return sound.InputStream(
             device=find_device(output.input_device, "input").index, channels=link.beams.inputs,
             callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest), **common,
-        )  # fmt: skip
+        )
     speaker = find_device(output.device, "output").index
     if output.input_device is None:
         return sound.OutputStream(device=speaker, channels=output.channels, callback=callback.output, **common)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.decoding.network import Network
-from aadstream.session.live.processes import CONTEXT, raise_priority
+from aadstream.processes import CONTEXT, LOOP_PRIORITY, raise_priority
 
 
 class Mailbox:
@@ -27,7 +27,7 @@ def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
     network, window = Network(content), mailbox.window()
     network(window)
     if urgent:
-        raise_priority(5)
+        raise_priority(LOOP_PRIORITY)
     elif hasattr(os, "nice"):
         os.nice(10)
     mailbox.answered.release()

@@ -12,7 +12,7 @@ from aadstream.eeg.ring import RingBuffer
 from aadstream.errors import InputError
 from aadstream.io.devices import NoSound, Output, choose_devices
 from aadstream.session.live.audio_process import TALKERS, AudioLink, feed, play
-from aadstream.session.live.processes import call_apart, end, spawn
+from aadstream.processes import call_apart, end, spawn
 from aadstream.session.live.shared import RingReader, SharedRing, new_controls
 from aadstream.session.run import Warnings
 from aadstream.session.settings import SessionSettings
@@ -53,7 +53,7 @@ class Player:
             output, sound.beams, sound.aid, block_frames, self.controls,
             SharedRing(_SOURCE_S * rate_hz, columns) if sound.source else None,
             SharedRing(_HEARD_S * rate_hz, 6), SharedRing(2**19, 1),
-        )  # fmt: skip
+        )
         self.fault = ""
         """Why there is no sound, while there is none."""
         self.restarts = 0

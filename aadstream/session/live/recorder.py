@@ -86,7 +86,7 @@ class Recorder:
             labels=layout.labels + extra, units=units + ("",) * len(extra),
             types=(*("EEG" if is_eeg else "Misc" for is_eeg in layout.is_eeg), *("Envelope" for _ in extra)),
             notes={**header.notes, "format": FORMAT, "session": self._session, **({"cap": layout.cap} if layout.cap else {})},
-        )  # fmt: skip
+        )
         self._jobs.append(partial(self._begin_eeg, stored))
 
     def eeg(self, stamps_s: Array, values: Array) -> None:

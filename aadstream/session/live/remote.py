@@ -11,7 +11,7 @@ from aadstream.decoding.loop import Unavailable
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.session.live.network_process import Mailbox, serve
-from aadstream.session.live.processes import end, spawn
+from aadstream.processes import end, spawn
 
 ANSWER_S = 0.3
 START_S = 60.0

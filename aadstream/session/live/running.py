@@ -14,7 +14,7 @@ from aadstream.io.channels import unit_warning
 from aadstream.io.outputs import write_json
 from aadstream.io.recording import Trial
 from aadstream.session.live.player import find_output
-from aadstream.session.live.processes import stop_on_interrupt
+from aadstream.processes import stop_on_interrupt
 from aadstream.session.live.scout import Scout
 from aadstream.session.live.session import LiveSession
 from aadstream.session.live.status import Display, Status
@@ -104,13 +104,16 @@ def run_live(
     displays: Sequence[Display] = (),
     *,
     stop: threading.Event | None = None,
+    rate_hz: int | None = None,
     protocol: Protocol | None = None,
+    listening: Callable[[], None] | None = None,
     watch: Callable[[LiveSession], None] | None = None,
     progress: Progress = no_progress,
 ) -> Run:
     """Write the run's folder, all but its report. It ends after `settings.seconds`, on `stop`, or on Ctrl-C.
 
-    `watch` is given the session once it is open.
+    `rate_hz` is the audio's where there is no device.
+    `listening` is called once the stream is open, and `watch` is given the session once it has begun.
     """
     stop, warnings = stop or threading.Event(), Warnings()
     also = protocol.files if protocol else ()
@@ -119,13 +122,16 @@ def run_live(
     model, score_model = (None, None) if protocol else load_models(settings, warnings)
     output = find_output(settings, None if protocol else warnings)
     passages = protocol.passages if protocol else passages_for(settings)
-    sound = prepare_sound(settings, passages, output.rate_hz, output.inputs)
+    sound = prepare_sound(settings, passages, output.rate_hz or rate_hz, output.inputs)
     with closing(Scout(settings)) as scout:
         warnings.add(*scout.first.layout.warnings)
         if protocol:
             protocol.check(scout)
         with closing(LiveSession(settings, scout, model, score_model, warnings)) as session:
-            folder = session.open(sound, output, also)
+            session.open(sound, output)
+            if listening:
+                listening()
+            folder = session.begin(also)
             with stop_on_interrupt(stop):
                 done = threading.Event()
                 title = f"{model.name}, {settings.controller}, {settings.beamformer}" if model else "calibration"
@@ -145,19 +151,19 @@ def run_live(
                         thread.join(5)
                     session.close()
 
-    recorder, rate_hz = session.recorder, sound.beams.rate_hz
+    recorder = session.recorder
     seconds = session.steerer.last_s
     trials: list[Trial] = [replace(t, stop_s=min(t.stop_s, seconds + 1e-3)) for t in recorder.trials if t.start_s < seconds]
     clips = recorder.clips[: recorder.sound_frames]
     limited = session.player.controls.limited_frames / max(1, recorder.sound_frames)
-    heard = Heard(rate_hz, limited_share=limited, pattern_db=sound.pattern_db())
+    heard = Heard(sound.beams.rate_hz, limited_share=limited, pattern_db=sound.pattern_db())
     heard.clips = {"unprocessed": clips[:, :2], "steered": clips[:, 2:]}
 
     def finish() -> Run:
         mode = "calibrate" if protocol else "live"
         summary = summarise(settings, model, recorder.track, trials, heard, mode=mode, **_facts(session, scout))
         write_json(folder / "summary.json", summary)
-        return Run(folder, summary, recorder.track, trials, heard)
+        return Run(folder, summary, recorder.track, trials, heard, model.card if model else None)
 
     run = finish()  # first without the slow part, which the user may interrupt
     if model and trials and isinstance(sound.source, RenderedTalkers):

@@ -26,6 +26,7 @@ class Scout:
         self._seen = {one.header.uid for one in visible if one is not stream and not one.header.is_markers}
         self._markers: dict[str, tuple[lsl.Inlet, float]] = {}
         self._visible = visible
+        self.amplifier: Amplifier | None = None
         if settings.markers:
             named = [one.header for one in visible if self._is_wanted_markers(one.header)]
             if not named:
@@ -33,10 +34,9 @@ class Scout:
             if len(named) > 1:
                 only_match(named, f"{settings.markers!r}", "--markers")
         try:
-            self.amplifier: Amplifier | None = Amplifier(stream, self._options)
+            self.first = self.amplifier = Amplifier(stream, self._options)
         except lsl.Lost as error:
             raise InputError(f"{error} Restart the app that sends it.") from None
-        self.first = self.amplifier
         self.searching = False
         """Set by the loop while the amplifier is gone or silent."""
         self.found: deque[Amplifier] = deque()
@@ -57,6 +57,9 @@ class Scout:
     def _is_wanted_markers(self, header: StreamHeader) -> bool:
         if self._wanted_markers:
             return self._wanted_markers in (header.name, header.source_id, header.uid)
+        if header.source_id.startswith("aadstream-"):  # our own events, or those of another recording's `stream`
+            current = (self.amplifier.header if self.amplifier else self._first).source_id
+            return header.source_id == f"{current}-markers"
         return header.is_markers
 
     def _connect_markers(self, visible: list[lsl.Visible]) -> None:

@@ -7,10 +7,11 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,7 +25,7 @@ from aadstream.io import lsl
 from aadstream.io.devices import Output
 from aadstream.session.live.amplifier import Amplifier, Chunk
 from aadstream.session.live.player import LiveEnvelopes, Player
-from aadstream.session.live.processes import normal_priority, raise_priority
+from aadstream.processes import LOOP_PRIORITY, normal_priority, raise_priority
 from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
 from aadstream.session.live.remote import RemoteNetwork
 from aadstream.session.live.scout import Scout
@@ -40,11 +41,11 @@ FIRST_SAMPLE_S = 10.0
 
 
 class LiveSession:
-    """`open`, `run` and `close`, in that order. Other threads may call `status`, `obey` and `mark`."""
+    """`open`, `begin`, `run` and `close`, in that order. Other threads may call `status`, `obey` and `mark`."""
 
     def __init__(
         self, settings: SessionSettings, scout: Scout, model: Model | None, score_model: Model | None, warnings: Warnings
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.settings, self.warnings = settings, warnings
         self._scout, self._model = scout, model
         self._labels = settings.load_labels()
@@ -57,6 +58,8 @@ class LiveSession:
         self._new_link = True
         self.zero_s = 0.0
         self.samples = 0
+        self.on_steer: Callable[[Decision], None] | None = None
+        self.realtime = False
         self.cue = self.note = ""
         self.start_of_eeg: list[Array] = []
         try:
@@ -79,18 +82,23 @@ class LiveSession:
         if self._scores:
             self._scores.connect(amplifier, labels)
 
-    def open(self, sound: Sound, output: Output, also_replace: Sequence[str] = ()) -> Path:
-        """Start everything, and wait for the first sample. The folder is touched only once that is there."""
+    def open(self, sound: Sound, output: Output) -> None:
+        """Start the processes, and then listen to the stream."""
         self._sound = sound
         self.player = Player(sound, output, self.settings.block)
         self._resources.callback(self.player.close)
         self.player.start()
         self._envelopes = LiveEnvelopes(self.player, self._envelope or "gammatone")
-        self._outlet = lsl.open_outlet(replace(DECISIONS, source_id=f"aadstream-{uuid.uuid4().hex[:12]}"))
+        source_id = f"aadstream-{uuid.uuid4().hex[:12]}"
+        self._outlet: Any = lsl.open_outlet(replace(DECISIONS, source_id=f"{source_id}-decisions"))
+        self._events: Any = lsl.open_outlet(replace(OWN_MARKERS, source_id=f"{source_id}-events"))
         self.player.wait_ready()
         for network in filter(None, [self.network, self._scores and self._scores.network]):
             network.wait_ready()
         self._scout.start()
+
+    def begin(self, also_replace: Sequence[str] = ()) -> Path:
+        """Wait for the first sample. The folder is touched only once that is there."""
         amplifier, first = self._scout.first, None
         deadline_s = time.monotonic() + max(FIRST_SAMPLE_S, self.settings.wait)
         with contextlib.suppress(lsl.Lost):
@@ -117,7 +125,7 @@ class LiveSession:
         """Raises `InputError` if the first stream's real rate is far from its declared one."""
         seconds = self.settings.seconds or float("inf")
         gc.freeze()
-        self.realtime = raise_priority(5)
+        self.realtime = raise_priority(LOOP_PRIORITY)
         try:
             with threadpool_limits(1):
                 self._take(self._scout.first, self._first)
@@ -196,6 +204,8 @@ class LiveSession:
 
     def _emit(self, decision: Decision) -> None:
         self.player.steer(decision.steer)
+        if self.on_steer:
+            self.on_steer(decision)
         if decision.status == "ok":
             self._delay_ms = 1e3 * (self.now_s() - decision.time_s)
         row = decision, self.player.controls.depth_db
@@ -204,7 +214,9 @@ class LiveSession:
         self._recent.append(decision)
 
     def mark(self, text: str) -> None:
-        self.recorder.marker(OWN_MARKERS, lsl.local_clock(), [text])
+        now_s = lsl.local_clock()
+        self._events.push_sample([text], now_s)
+        self.recorder.marker(OWN_MARKERS, now_s, [text])
 
     def obey(self, command: Command) -> None:
         name, value = command
@@ -223,7 +235,7 @@ class LiveSession:
             title, self._scout.first.header.name, self.steerer.channels, self.steerer.positions, self.settings.angles,
             None if pattern_db is None else pattern_db.round(1).tolist(),
             1e3 * (chain_s + controls.input_latency_s + controls.output_latency_s), tuple(self.warnings),
-        )  # fmt: skip
+        )
 
     def status(self) -> Status:
         front_end, now_s = self.steerer.loop.front_end, self.now_s()
@@ -233,7 +245,8 @@ class LiveSession:
             front_end.levels.round(2).tolist(), dict(front_end.bad.reasons), self._delay_ms,
             self.player.controls.dropouts, self.steerer.gaps, self._depth_db, self._bypass,
             self._scores.latest if self._scores else None,
-        )  # fmt: skip
+        )
 
     def close(self) -> None:
         self._resources.close()
+        self._outlet = self._events = None

@@ -59,7 +59,7 @@ class Steerer:
     def __init__(
         self, amplifier: Amplifier, model: Model | None, controller: str, network: RemoteNetwork | None,
         emit: Callable[[Decision], None],
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._model, self._emit = model, emit
         self.loop: DecodingLoop | Monitor
         if model:

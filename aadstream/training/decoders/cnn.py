@@ -45,7 +45,7 @@ def _paper_recipe(network: LocusCnn, task: Task) -> None:
         torch.optim.SGD(network.parameters(), lr=0.09, momentum=0.9, weight_decay=5e-4), training,
         epochs=task.epochs or 100, batch_size=20, validation=validation,
         rate_factor=lambda epoch: 0.5 ** ((epoch >= 10) + (epoch >= 35)),
-    )  # fmt: skip
+    )
 
 
 def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:

@@ -110,4 +110,4 @@ def fit(task: Task) -> Fitted:
 LINEAR = Decoder(
     fit, FrontEndSettings(band_hz=(1.0, 9.0)), context=SPAN, min_window_s=0.25, window_s=2.0, takes_envelopes=True,
     map_title="Power of the forward pattern",
-)  # fmt: skip
+)

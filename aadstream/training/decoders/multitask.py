@@ -24,7 +24,7 @@ class DirectionCnn(nn.Module):
         self.shared = nn.Sequential(
             nn.Conv2d(1, 16, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
             nn.Conv2d(16, 32, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
-        )  # fmt: skip
+        )
         self.feature_shape = (32, -(-channels // 4), -(-window // 4))
         self.dropout = nn.Dropout(0.5)
         self.direction = nn.Linear(int(np.prod(self.feature_shape)), 2)
@@ -64,7 +64,7 @@ def fit(task: Task, reconstruct: bool) -> Fitted:
         both.append(nn.Sequential(
             nn.Linear(network.direction.in_features, 1024), nn.ReLU(), nn.Dropout(0.3),
             nn.Linear(1024, 512), nn.ReLU(), nn.Dropout(0.3), nn.Linear(512, task.window),
-        ))  # fmt: skip
+        ))
     left_share = float(training.targets.mean())
 
     def loss(x: Tensor, y: Tensor) -> Tensor:

@@ -15,6 +15,7 @@ from aadstream.errors import InputError
 
 T = TypeVar("T")
 
+LOOP_PRIORITY, AUDIO_PRIORITY = 5, 70
 CONTEXT = multiprocessing.get_context("spawn")
 
 

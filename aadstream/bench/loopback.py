@@ -1,0 +1,61 @@
+"""The delay through a sound device, where its output is looped to its input: by a cable, or by JACK."""
+
+import shutil
+import subprocess
+import time
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from aadstream.io.devices import Output, find_device, portaudio
+
+BURST_S, LISTEN_S = 0.1, 1.0
+BURST_LEVEL = 0.02
+
+
+def _jack_ports() -> set[str]:
+    if not shutil.which("jack_lsp"):
+        return set()
+    return set(subprocess.run(["jack_lsp"], capture_output=True, text=True, check=False).stdout.splitlines())
+
+
+def _join(ports: set[str]) -> None:
+    """Connect the stream's own output to its own input."""
+    ends = [[port for port in ports if f":{kind}_" in port] for kind in ("out", "in")]
+    if [len(found) for found in ends] == [1, 1]:
+        subprocess.run(["jack_connect", ends[0][0], ends[1][0]], capture_output=True, check=False)
+
+
+def measure_device(output: Output, block_frames: int) -> dict[str, Any]:
+    """The buffers that a two-way stream reports, and the delay of a quiet burst if it comes back."""
+    sound, speaker = portaudio(), find_device(output.device, "output")
+    jack = "JACK" in speaker.host_api and not output.input_device
+    if not output.input_device and not (jack and speaker.inputs):
+        return {}
+    rate_hz, microphone = speaker.rate_hz, find_device(output.input_device or output.device, "input")
+    burst = BURST_LEVEL * np.random.default_rng(0).choice([-1, 1], round(BURST_S * rate_hz))
+    played = np.zeros(round(LISTEN_S * rate_hz / block_frames) * block_frames, np.float32)
+    played[: len(burst)] = burst
+    heard, position = np.zeros_like(played), [len(played)]
+
+    def callback(microphones: Any, out: Any, frames: int, _time: object, _status: object) -> None:
+        out.fill(0)
+        if (at := position[0]) < len(played):
+            out[:, 0], heard[at : at + frames] = played[at : at + frames], microphones[:, 0]
+            position[0] += frames
+
+    others = _jack_ports() if jack else set()
+    try:
+        with sound.Stream(rate_hz, block_frames, (microphone.index, speaker.index), 1, "float32", "low", callback=callback) as stream:
+            if jack:
+                _join(_jack_ports() - others)
+            time.sleep(0.3)
+            position[0] = 0
+            time.sleep(LISTEN_S + 0.2)
+            buffers_ms = 1e3 * sum(stream.latency)
+    except sound.PortAudioError:
+        return {}
+    match = np.abs(signal.correlate(heard, burst, "valid"))
+    looped = match.max() > 12 * np.sqrt(np.mean(match**2))
+    return {"buffers_ms": buffers_ms, "loop_ms": 1e3 * int(match.argmax()) / rate_hz if looped else None}

@@ -1,0 +1,88 @@
+"""The processes around the loop in a benchmark: an amplifier, a bare inlet, and a pass-through audio callback.
+
+Times are `time.perf_counter`, which all processes on a machine share.
+"""
+
+import ctypes
+import gc
+import time
+import uuid
+from multiprocessing.sharedctypes import RawArray, RawValue
+from typing import Any
+
+import numpy as np
+
+from aadstream.io import lsl
+from aadstream.io.devices import Output, find_device, portaudio
+from aadstream.io.streaminfo import StreamHeader
+from aadstream.processes import AUDIO_PRIORITY, LOOP_PRIORITY, raise_priority
+
+PUSHES_PER_S = 64
+
+
+class Load:
+    """A stream of noise, and the log of when each push left and when a bare inlet had it."""
+
+    def __init__(self, channels: tuple[str, ...], rate_hz: float, seconds: float) -> None:
+        self.name = f"aadstream-bench-{uuid.uuid4().hex[:8]}"
+        self.channels, self.rate_hz = channels, rate_hz
+        self.chunk = max(1, round(rate_hz / PUSHES_PER_S))
+        pushes = int((seconds + 60) * rate_hz / self.chunk)
+        self.pushed_s: Any = RawArray(ctypes.c_double, pushes)
+        self.received_s: Any = RawArray(ctypes.c_double, pushes)
+        self.pushes, self.listening, self.sending = (RawValue(ctypes.c_int64) for _ in range(3))
+
+
+def send(load: Load) -> None:
+    """While `load.sending` is set. The stamps are exact, so a decision's time tells which push it came from."""
+    count = len(load.channels)
+    outlet = lsl.open_outlet(StreamHeader(
+        load.name, "EEG", count, load.rate_hz, "float32", load.channels, ("EEG",) * count, ("microvolts",) * count,
+        load.name, notes={"simulated": "true"},
+    ))
+    noise = 20 * np.random.default_rng(0).standard_normal((257, load.chunk, count), np.float32)
+    raise_priority(LOOP_PRIORITY)
+    while not load.sending.value:
+        time.sleep(0.005)
+    zero_s = lsl.local_clock()
+    while load.sending.value and (index := load.pushes.value) < len(load.pushed_s):
+        due_s = zero_s + ((index + 1) * load.chunk - 1) / load.rate_hz
+        time.sleep(max(0.0, due_s - lsl.local_clock()))
+        load.pushed_s[index] = time.perf_counter()
+        outlet.push_chunk(noise[index % len(noise)], due_s)
+        load.pushes.value += 1
+    time.sleep(3600)
+
+
+def receive(load: Load) -> None:
+    """The floor: an inlet that does nothing with its samples, at the same priority as the loop."""
+    inlet = lsl.Inlet(lsl.find_eeg(load.name, 30)[0])
+    inlet.open()
+    raise_priority(LOOP_PRIORITY)
+    load.listening.value, samples = 1, 0
+    while True:
+        count = len(inlet.pull(1.0, load.chunk - samples % load.chunk)[1])
+        now_s = time.perf_counter()
+        for index in range(samples // load.chunk, (samples + count) // load.chunk):
+            load.received_s[index] = now_s
+        samples += count
+
+
+def pass_through(output: Output, block_frames: int, counts: Any) -> None:
+    """Counts its callbacks and its dropouts: those are the machine's, not the loop's."""
+    silence = np.zeros((block_frames, output.channels), np.float32)
+
+    def callback(out: Any, _frames: int, _time: object, status: object) -> None:
+        if not counts[0]:
+            raise_priority(AUDIO_PRIORITY)
+        out[:] = silence
+        counts[0] += 1
+        counts[1] += bool(status)
+
+    gc.disable()
+    device, sound = find_device(output.device, "output").index, portaudio()
+    try:
+        with sound.OutputStream(output.rate_hz, block_frames, device, output.channels, "float32", "low", callback=callback):
+            time.sleep(10**6)
+    except sound.PortAudioError:  # a device that takes one client only
+        return

@@ -1,0 +1,113 @@
+"""The whole benchmark."""
+
+import os
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from aadstream import __version__
+from aadstream.bench.loop import AUDIO_RATE_HZ, measure_loop
+from aadstream.bench.loopback import measure_device
+from aadstream.bench.offline import measure_commands
+from aadstream.bench.race import race
+from aadstream.bench.stages import RHYTHMS_HZ, chain_delay_ms, scaling, time_stages
+from aadstream.common import Progress, no_progress
+from aadstream.decoding.model import load_model
+from aadstream.errors import InputError, unknown
+from aadstream.io import lsl
+from aadstream.processes import call_apart
+from aadstream.session.live.player import find_output
+from aadstream.session.live.status import Display
+from aadstream.session.run import Warnings
+from aadstream.session.settings import SessionSettings
+from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.settings import plain
+
+FORMAT = 1
+LONGEST_RACE_S = 30.0
+_SPREADS = ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "hop_ms")
+BUDGETS = (
+    *(f"{name}.{part}" for name in _SPREADS for part in ("p50", "p99", "max")),
+    "audio_delay_ms", "dropouts", "startup_s", "peak_memory_mb", "replay_x_realtime",
+)
+
+
+def parse_budgets(texts: Sequence[str]) -> dict[str, float]:
+    budgets = {}
+    for text in texts:
+        match = re.fullmatch(r"\s*([\w.]+)\s*=\s*(\d+\.?\d*|\.\d+)\s*", text)
+        if not match:
+            raise InputError(f"Cannot read the budget {text!r}. Write it as eeg_to_steer_ms.p99=5.")
+        if match[1] not in BUDGETS:
+            raise unknown("budget", match[1], BUDGETS)
+        budgets[match[1]] = float(match[2])
+    return budgets
+
+
+def missed_budgets(result: Mapping[str, Any], budgets: Mapping[str, float]) -> list[str]:
+    """Each is a most, but replay speed is a least. What could not be measured counts as missed."""
+    missed = []
+    for name, limit in budgets.items():
+        field, _, part = name.partition(".")
+        value = result[field][part] if part and result[field] else result[field]
+        if value is None:
+            missed.append(f"{name} could not be measured")
+        elif value < limit if name == "replay_x_realtime" else value > limit:
+            missed.append(f"{name} is {value:.4g}, and the budget is {limit:g}")
+    return missed
+
+
+def bench(
+    settings: SessionSettings, rate_hz: float, seconds: float, displays: Sequence[Display] = (), progress: Progress = no_progress
+) -> dict[str, Any]:
+    """The parts run one after another, so that none disturbs the next."""
+    lsl.library(network=False)
+    model = load_model(settings.needs("model"))
+    card, output = model.card, find_output(settings, Warnings())
+    settings = replace(settings, output_device=output.device or "none")
+    sound = prepare_sound(settings, passages_for(settings), output.rate_hz or AUDIO_RATE_HZ, output.inputs)
+    with threadpool_limits(1):
+        progress("Timing each stage", 0)
+        stages = time_stages(model, card.controller(settings.controller), rate_hz, sound, settings.block)
+        growth = scaling(sound.aid)
+        progress("Racing the peer", 0)
+        ours, theirs = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
+    progress("Measuring the live loop", 0)
+    warmup_s = 1.5 + card.controller(settings.controller).window_s
+    loop = measure_loop(settings, card.channels, rate_hz, seconds + warmup_s, output, displays)
+    device = call_apart("Measuring the sound device", 30, measure_device, output, settings.block) if output.device else {}
+    progress("Timing replay", 0)
+    commands = measure_commands(min(60.0, max(5.0, 3 * seconds)))
+
+    chain_ms, one_way_ms = chain_delay_ms(sound), loop.pop("reported_buffers_ms")
+    if not output.device:
+        buffers_ms = 2 * loop["audio_deadline_ms"]
+    else:  # with no input to ask, it is taken to buffer as much as the output
+        buffers_ms = device.get("buffers_ms", one_way_ms * (1 if output.input_device else 2))
+    measured = card.controllers[settings.controller.lower()].measured
+    result: dict[str, Any] = plain({
+        "format": FORMAT,
+        "stages": stages,
+        "group_delay_ms": {hz: 1e3 * card.front_end.group_delay_s(hz) for hz in RHYTHMS_HZ if hz < card.front_end.band_hz[1]},
+        **loop,
+        "audio_delay_ms": chain_ms + max(buffers_ms, device.get("loop_ms") or 0),
+        "audio_delay": {
+            "chain_ms": chain_ms, "buffers_ms_estimate": buffers_ms, "device_loop_ms": device.get("loop_ms"),
+            "is_estimate": (device.get("loop_ms") or 0) < buffers_ms,
+        },
+        "switching": {**(vars(measured) if measured else {}), "simulated": card.simulated},
+        "hop_ms": ours, "peer_hop_ms": theirs, **commands, "scaling": growth,
+        "load": {
+            "eeg": "simulated noise", "channels": len(card.channels), "rate_hz": rate_hz, "seconds": seconds,
+            "model": model.name, "controller": settings.controller, "beamformer": settings.beamformer,
+            "microphones": sound.beams.inputs, "audio_rate_hz": sound.beams.rate_hz, "block": settings.block,
+            "fitting": bool(sound.aid.audiogram), "compression": sound.aid.compression, "device": output.device,
+            "page": settings.dashboard,
+        },
+        "machine": {"system": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version(), "aadstream": __version__},
+    })
+    return result

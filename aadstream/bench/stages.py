@@ -1,0 +1,86 @@
+"""Each stage alone, and how its cost grows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from aadstream.audio.aid import AidSettings, HearingAid
+from aadstream.audio.beams import Beams, mvdr
+from aadstream.bench.timing import Spread, time_calls
+from aadstream.common import Array
+from aadstream.control.base import ControllerSettings
+from aadstream.decoding.model import Model
+from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
+from aadstream.session.sound import Sound
+from aadstream.simulation.heads import HEADS, Sphere
+from aadstream.simulation.room import Room
+from aadstream.simulation.scene import Scene
+
+CHANNELS, RATES_HZ = (16, 32, 64, 128, 256), (256, 512, 2048, 8192, 16384)
+MICROPHONES, BLOCKS = (2, 4, 6), (32, 64, 128, 256, 512)
+RHYTHMS_HZ = (2, 5, 10, 20, 30)
+_CALLS = 400
+
+
+def _noise(*shape: int) -> Array:
+    return 0.02 * np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
+def _hop_by_hop(front_end: FrontEnd, process: Callable[[Array], Any], channels: int) -> Callable[[], object]:
+    noise, rng = _noise(20_000, channels).astype(float), np.random.default_rng(0)
+    starts = iter(rng.integers(0, 10_000, 10 * _CALLS).tolist())
+    return lambda: list(process(noise[next(starts) :][: front_end.resampler.wanted]))
+
+
+def _front_end_ms(settings: FrontEndSettings, channels: int, rate_hz: float) -> Spread | None:
+    front_end = FrontEnd(settings, rate_hz, (None,) * channels)
+    hop = _hop_by_hop(front_end, front_end.process, channels)
+    for _ in range(32):  # past the warm-up
+        hop()
+    return time_calls(hop, _CALLS)
+
+
+def time_stages(model: Model, controller: ControllerSettings, rate_hz: float, sound: Sound, block: int) -> dict[str, Spread | None]:
+    """EEG stages for one hop, audio stages for one block."""
+    card, channels = model.card, len(model.card.channels)
+    front_end = FrontEnd(card.front_end, rate_hz, card.positions)
+    aid, ears = HearingAid(sound.beams, sound.aid, block), _noise(block, 2)
+    calls: dict[str, Callable[[], object]] = {
+        "resample": _hop_by_hop(front_end, front_end.resampler.process, channels),
+        "band_pass": partial(front_end.bandpass.process, _noise(card.front_end.hop_samples, channels).astype(float)),
+        "network": partial(model.network, _noise(1, card.input_samples(controller.window_s), model.columns)),
+        "controller": partial(controller.build(card.front_end.hop_s).process, 0.7),
+        "beams_and_mix": partial(aid.steering.process, _noise(block, aid.inputs), 1.0, 12.0),
+        **({"fitting": partial(aid.fitting.process, ears)} if aid.fitting else {}),
+        "limiter": partial(aid.limiter.process, ears),
+        "limiter_at_work": partial(aid.limiter.process, 100 * ears),
+    }
+    whole = {"front_end": _front_end_ms(card.front_end, channels, rate_hz)}
+    return whole | {name: time_calls(call, _CALLS) for name, call in calls.items()}
+
+
+def _block_ms(beams: Beams, settings: AidSettings, block: int) -> dict[str, float]:
+    times = time_calls(partial(HearingAid(beams, settings, block).process, _noise(block, beams.inputs), 1.0), _CALLS)
+    return {**(times or {}), "deadline": 1e3 * block / beams.rate_hz}
+
+
+def scaling(aid: AidSettings) -> dict[str, dict[int, Any]]:
+    """The front end from 64 channels at 2048 Hz, and the audio from 6 microphones and 128 frames at 48 kHz."""
+    heads = {count: Sphere(HEADS["bte6"].azimuths_deg[:count]) for count in MICROPHONES}
+    beams = {count: mvdr(Scene(head, (60, -60), Room(0), 48_000)) for count, head in heads.items()}
+    return {
+        "channels": {count: _front_end_ms(FrontEndSettings(), count, 2048) for count in CHANNELS},
+        "rate_hz": {rate_hz: _front_end_ms(FrontEndSettings(), 64, rate_hz) for rate_hz in RATES_HZ},
+        "microphones": {count: _block_ms(beams[count], aid, 128) for count in MICROPHONES},
+        "block_frames": {block: _block_ms(beams[6], aid, block) for block in BLOCKS},
+    }
+
+
+def chain_delay_ms(sound: Sound) -> float:
+    """Where an impulse at the front microphones peaks in the output."""
+    aid, rate_hz = HearingAid(sound.beams, sound.aid), sound.beams.rate_hz
+    impulse = np.zeros((rate_hz, aid.inputs), np.float32)
+    impulse[rate_hz // 2, :2] = 0.01
+    return 1e3 * (int(np.abs(aid.process(impulse, 0.5)).max(axis=1).argmax()) - rate_hz // 2) / rate_hz

@@ -1,0 +1,61 @@
+"""A live session in the terminal, and the live page beside it."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+from aadstream.cli.output import note, status_line
+from aadstream.session.live.status import Command, Display, Setup, Status
+from aadstream.session.settings import SessionSettings
+from aadstream.words import figure
+
+_WIDTH = 21
+_CUES = {"left": "LISTEN LEFT", "right": "LISTEN RIGHT", "fixate": "+", "rest": "rest"}
+
+
+class Terminal:
+    """One line that is redrawn; if the output goes to a log, a line every ten seconds."""
+
+    def __init__(self) -> None:
+        self._cue = ""
+        self._due_s = 0.0
+
+    def begin(self, setup: Setup) -> None:
+        note(f"Running on {setup.stream!r} ({len(setup.channels)} channels; {setup.title}). Ctrl-C stops and saves.")
+
+    def update(self, status: Status) -> list[Command]:
+        with suppress(OSError):  # a terminal that has gone must not end the session
+            if status.cue != self._cue and status.cue in ("left", "right"):
+                note(f"{status.note.capitalize()}: {_CUES[status.cue]}")
+            self._cue = status.cue
+            if status.decisions and (sys.stderr.isatty() or time.monotonic() > self._due_s):
+                self._due_s = time.monotonic() + 10
+                status_line(_line(status))
+        return []
+
+
+def _line(status: Status) -> str:
+    last = status.decisions[-1]
+    place = round((1 - last.steer) * (_WIDTH - 1))
+    bar = "".join("O" if index == place else "|" if index == _WIDTH // 2 else "-" for index in range(_WIDTH))
+    middle = _CUES.get(status.cue, "").center(_WIDTH + 4) if status.cue else f"L {bar} R"
+    score = "" if status.score is None else f" score {status.score:.0f}"
+    return (
+        f"{last.time_s:6.1f} s  {middle}  p {last.p_left:.2f}{score}  {figure(status.delay_ms, '{:.0f} ms')}  "
+        f"dropouts {status.dropouts}  {last.status} {last.detail}"
+    )
+
+
+@contextmanager
+def displays(settings: SessionSettings) -> Iterator[list[Display]]:
+    with ExitStack() as stack:
+        shown: list[Display] = [Terminal()]
+        if settings.dashboard:
+            from aadstream.report.dashboard import Dashboard
+
+            page = stack.enter_context(closing(Dashboard(settings.port)))
+            note(f"The live page is {page.url} and the participant's view is {page.url}cue")
+            shown.append(page)
+        stack.callback(status_line, "")
+        yield shown

@@ -1,0 +1,51 @@
+"""Self-contained HTML: figures and sound are embedded, and all text is escaped."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import soundfile
+import soxr
+from matplotlib.figure import Figure
+
+from aadstream.common import Array
+from aadstream.io.outputs import replacing
+from aadstream.words import figure
+
+CLIP_RATE_HZ = 24_000
+
+
+def _uri(kind: str, content: io.BytesIO) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content.getvalue()).decode()}"
+
+
+def image(plot: Figure) -> str:
+    content = io.BytesIO()
+    plot.savefig(content, format="png", dpi=130)
+    return _uri("image/png", content)
+
+
+def sounds(clips: dict[str, Array], rate_hz: int) -> dict[str, str]:
+    """All get the same gain, so that they can be compared."""
+    peak = max((float(np.abs(clip).max()) for clip in clips.values() if len(clip)), default=0.0)
+    encoded = {}
+    for name, clip in clips.items() if peak else ():
+        if rate_hz > CLIP_RATE_HZ:
+            clip = soxr.resample(np.ascontiguousarray(clip), rate_hz, CLIP_RATE_HZ)
+        content = io.BytesIO()
+        soundfile.write(content, clip * min(4.0, 0.5 / peak), min(rate_hz, CLIP_RATE_HZ), "PCM_16", format="FLAC")
+        encoded[name] = _uri("audio/flac", content)
+    return encoded
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("aadstream.report"), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )
+    templates.filters["figure"] = figure
+    with replacing(path) as scratch:
+        scratch.write_text(templates.get_template(template).render(values), encoding="utf-8", errors="replace")

@@ -1,0 +1,172 @@
+// Names of streams and channels come from outside, so they are only ever set as text.
+import { connect } from "./link.js";
+
+const SPAN_S = 60;
+const SILENT_MS = 1500;
+const byId = (id) => document.getElementById(id);
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+let rows = [];
+let setup = null;
+let bypass = false;
+let silence;
+
+function show(id, text) {
+  if (byId(id).textContent !== String(text)) byId(id).textContent = text;
+}
+
+function svg(tag, attributes, text = "") {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return element;
+}
+
+function around(azimuthDeg, radius) {
+  const angle = (azimuthDeg * Math.PI) / 180;
+  return [-radius * Math.sin(angle), -radius * Math.cos(angle)];
+}
+
+// Seen from above. Where positions are unknown, the channels are laid out on a spiral.
+function electrodePlaces(positions) {
+  const flat = positions.map((place, index) => {
+    if (!place) return around(index * 137.5, Math.sqrt((index + 0.5) / positions.length));
+    const [x, y, z] = place;
+    return around((Math.atan2(-x, y) * 180) / Math.PI, Math.atan2(Math.hypot(x, y), z) / (Math.PI / 2));
+  });
+  const edge = Math.max(1, ...flat.map(([x, y]) => Math.hypot(x, y)));
+  return flat.map(([x, y]) => [(x * 101) / edge, (y * 101) / edge]);
+}
+
+function begin(given) {
+  setup = given;
+  show("stream", setup.stream);
+  show("title", setup.title);
+  show("audio-delay", `${setup.audio_delay_ms.toFixed(1)} ms`);
+  byId("warnings").replaceChildren(
+    ...setup.warnings.map((text) => Object.assign(document.createElement("li"), { textContent: text })),
+  );
+  ["left", "right"].forEach((side, index) => {
+    const [x, y] = around(setup.angles_deg[index], 116);
+    byId(`talker-${side}`).setAttribute("transform", `translate(${x} ${y})`);
+    const radius = (db) => Math.min(122, Math.max(20, 100 + (db * 80) / 30));
+    const points = (setup.pattern_db ?? []).map((gains, step) => around(5 * step - 180, radius(gains[index])));
+    byId(`beam-${side}`).setAttribute("points", points.join(" "));
+  });
+  const radius = Math.min(12, 62 / Math.sqrt(setup.channels.length));
+  byId("electrodes").replaceChildren(
+    ...electrodePlaces(setup.positions).map(([x, y], index) => {
+      const name = setup.channels[index];
+      const group = svg("g", { transform: `translate(${x} ${y})` });
+      group.append(svg("title", {}, name), svg("circle", { r: radius }), svg("text", { "font-size": radius * 0.7 }, name.slice(0, 4)));
+      return group;
+    }),
+  );
+}
+
+function remember({ rows: fresh, label }) {
+  for (const [time, p, steer, state, detail] of fresh) rows.push({ time, p, steer, state, detail, label });
+  if (rows.length) rows = rows.filter((row) => row.time >= rows.at(-1).time - SPAN_S);
+}
+
+function drawTimeline() {
+  const canvas = byId("timeline");
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const now = rows.at(-1)?.time ?? 0;
+  const x = (time) => 56 + (width - 76) * (1 - (now - time) / SPAN_S);
+  const y = (value) => 8 + (height - 40) * (1 - value);
+
+  pen.font = "12px system-ui";
+  pen.fillStyle = colour("quiet");
+  pen.strokeStyle = colour("line");
+  for (const [value, name] of [[1, "left"], [0.5, "neutral"], [0, "right"]]) {
+    pen.fillText(name, 0, y(value) + 4);
+    pen.strokeRect(x(now - SPAN_S), y(value), width - 76, 0);
+  }
+  pen.textAlign = "center";
+  for (let ago = 0; ago <= SPAN_S; ago += 10) pen.fillText(ago ? `-${ago} s` : "now", x(now - ago), height - 4);
+
+  const shade = (kindOf, paint) => {
+    for (let start = 0, stop = 1; stop <= rows.length; stop++) {
+      if (stop < rows.length && kindOf(rows[stop]) === kindOf(rows[start])) continue;
+      const from = x(rows[start].time);
+      if (kindOf(rows[start])) paint(kindOf(rows[start]), from, x((rows[stop] ?? rows.at(-1)).time) - from);
+      start = stop;
+    }
+  };
+  pen.globalAlpha = 0.2;
+  shade((row) => row.label, (side, from, span) => {
+    pen.fillStyle = colour(side);
+    pen.fillRect(from, y(side === "left" ? 1 : 0.5), span, y(0) - y(0.5));
+  });
+  pen.globalAlpha = 1;
+  pen.fillStyle = colour("fault");
+  shade((row) => row.state !== "ok" && row.state !== "warmup", (_, from, span) => pen.fillRect(from, y(0) + 4, span + 1, 5));
+  pen.fillStyle = colour("quiet");
+  for (const row of rows) if (row.state === "ok") pen.fillRect(x(row.time) - 1, y(row.p) - 1, 2, 2);
+  Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 2, lineJoin: "round" });
+  pen.beginPath();
+  for (const row of rows) pen.lineTo(x(row.time), y(row.steer));
+  pen.stroke();
+}
+
+function showState(state, detail = "") {
+  show("status", state);
+  show("detail", detail);
+  byId("status").className = `pill ${state}`;
+}
+
+function update(status) {
+  remember(status);
+  clearTimeout(silence);
+  silence = setTimeout(() => showState("silent", "no word from the session"), SILENT_MS);
+  const last = rows.at(-1);
+  if (!setup || !last) return;
+  showState(last.state, last.detail);
+  show("note", status.note);
+  show("delay", status.delay_ms === null ? "n/a" : `${status.delay_ms.toFixed(0)} ms`);
+  show("dropouts", status.dropouts);
+  show("gaps", status.eeg_gaps);
+  byId("score-tile").hidden = status.score === null;
+  show("score", status.score?.toFixed(0) ?? "");
+  show("depth-value", `${status.depth_db} dB`);
+  if (!byId("depth").matches(":active")) byId("depth").value = status.depth_db;
+  bypass = status.bypass;
+  byId("bypass").setAttribute("aria-pressed", bypass);
+  for (const side of ["left", "right"]) byId(`mark-${side}`).setAttribute("aria-pressed", status.label === side);
+
+  const lean = bypass ? 0 : 2 * last.steer - 1;
+  const leanDb = Math.abs(lean * status.depth_db).toFixed(0);
+  show("lean", bypass ? "bypassed" : leanDb === "0" ? "neutral" : `${leanDb} dB to the ${lean > 0 ? "left" : "right"}`);
+  byId("beam-left").style.fillOpacity = 0.06 + 0.55 * Math.max(0, lean);
+  byId("beam-right").style.fillOpacity = 0.06 + 0.55 * Math.max(0, -lean);
+
+  [...byId("electrodes").children].forEach((group, index) => {
+    const level = status.levels[index];
+    group.setAttribute("class", index in status.bad ? "bad" : level > 4 || level < 0.1 ? "doubtful" : "good");
+  });
+  const bad = Object.entries(status.bad).map(([index, why]) => `${setup.channels[index]} ${why}`);
+  show("bad", bad.length > 3 ? `${bad.length} bad` : bad.join(", ") || "none bad");
+  if (!document.hidden) drawTimeline();
+}
+
+const send = connect(
+  (message) => {
+    if (message.setup) begin(message.setup);
+    if (message.status) update(message.status);
+    if (message.history) {
+      rows = [];
+      message.history.forEach(remember);
+    }
+  },
+  () => {
+    clearTimeout(silence);
+    showState("ended", "the session is over");
+  },
+);
+
+byId("bypass").onclick = () => send("bypass", Number(!bypass));
+byId("depth").onchange = (event) => send("depth", Number(event.target.value));
+for (const mark of ["left", "right", "stop"]) byId(`mark-${mark}`).onclick = () => send("mark", mark);

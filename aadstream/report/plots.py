@@ -1,0 +1,80 @@
+"""The plots that reports share."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from aadstream.common import Array
+from aadstream.eeg.quality import Position
+
+LEFT, RIGHT, INK, FAINT = "#2b7bba", "#e08a1e", "#1d2733", "#9aa5b1"
+
+
+def panels(width: float, height: float, columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    plot = Figure((width, height), layout="constrained")
+    axes = list(plot.subplots(rows, columns, squeeze=False).ravel())
+    for one in axes:
+        one.spines[["top", "right"]].set_visible(False)
+    return plot, axes
+
+
+def literal(text: str) -> str:
+    """A user's text, such that matplotlib does not read it as mathematics."""
+    return "".join(char if char.isprintable() and ord(char) < 0x530 else "?" for char in text).replace("$", r"\$")
+
+
+def window_axis(axes: Axes, windows_s: Sequence[float]) -> None:
+    axes.set(xscale="log", xlabel="window (s)", ylabel="held-out accuracy")
+    axes.set_xticks(windows_s, [f"{window_s:g}" for window_s in windows_s])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.axhline(0.5, color=FAINT, linestyle=":")
+
+
+def switch_against_comfort(
+    axes: Axes, frontiers: Mapping[str, Sequence[tuple[float, float]]], chosen: Mapping[str, tuple[float, float]]
+) -> None:
+    """Each controller's best settings as a line, and the one in use as a ring."""
+    for index, (name, points) in enumerate(frontiers.items()):
+        axes.plot([comfort for _, comfort in points], [switch_s for switch_s, _ in points], ".-", color=f"C{index}", label=name)
+        if name in chosen:
+            axes.plot(*chosen[name][::-1], "o", color=f"C{index}", markersize=12, fillstyle="none")
+    axes.set(xlabel="comfort", ylabel="switch time (s)", ylim=(0, None))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.legend(frameon=False)
+
+
+def flatten(positions: Array) -> Array:
+    """From above, nose up, with the equator at radius 1."""
+    x, y, z = np.asarray(positions, float).T
+    radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+
+def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position | None], labels: Sequence[str]) -> None:
+    """The five largest are named. Where positions are unknown, it is a bar chart."""
+    known = [index for index, place in enumerate(positions) if place]
+    shares = np.array(values) / (max(values) or 1)
+    if len(known) < max(4, len(values) // 2):
+        top = np.argsort(shares)[-16:]
+        axes.barh([literal(labels[index]) for index in top], shares[top], color=LEFT)
+        return
+    places = flatten(np.array([positions[index] for index in known]))
+    edge = max(1.0, float(np.hypot(*places.T).max())) + 0.08
+    grid = np.stack(np.meshgrid(*[np.linspace(-edge, edge, 120)] * 2), axis=-1)
+    weights = 1 / (np.linalg.norm(grid[:, :, None] - places, axis=-1) ** 4 + 1e-4)
+    picture = axes.imshow(
+        weights @ shares[known] / weights.sum(axis=-1), "magma", origin="lower", extent=(-edge, edge, -edge, edge), vmin=0
+    )
+    picture.set_clip_path(axes.add_patch(Circle((0, 0), edge, fill=False, color=INK)))
+    axes.plot([-0.12, 0, 0.12], [edge, edge + 0.14, edge], color=INK)
+    axes.plot(*places.T, ".", color="white", markersize=2)
+    for index in np.argsort(shares[known])[-5:]:
+        box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7}
+        axes.annotate(literal(labels[known[index]]), places[index], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
+    axes.set(xlim=(-edge - 0.1, edge + 0.1), ylim=(-edge - 0.1, edge + 0.2))
+    axes.set_axis_off()

@@ -1,0 +1,138 @@
+"""Checks a lab's set-up, and names the remedy for each problem."""
+
+import importlib.util
+import time
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+from aadstream.common import ENVELOPE_CHANNELS, Array
+from aadstream.decoding.model import Model, load_model
+from aadstream.eeg.clock import RateMeter
+from aadstream.errors import InputError
+from aadstream.io import lsl
+from aadstream.io.channels import amplitudes, unit_warning
+from aadstream.io.devices import list_devices
+from aadstream.io.streaminfo import matching, only_match
+from aadstream.session.feeding import model_columns
+from aadstream.session.live.amplifier import Amplifier
+from aadstream.processes import call_apart
+from aadstream.session.settings import SessionSettings
+
+LISTEN_S = RateMeter.SPAN_S + 1
+NOISY = 6.0
+_REMEDIES = {
+    "not a number": "Check the amplifier's connection and its app's channel settings.",
+    "flat or railed": "Add gel, and check the lead and the reference electrode.",
+    "noisy": "Part the hair, add gel, and fix the cable so that it cannot move.",
+    "full of mains hum": "Add gel, check the ground electrode, and move power supplies away.",
+}
+
+
+@dataclass
+class Checkup:
+    streams: list[str] = field(default_factory=list)
+    devices: list[str] = field(default_factory=list)
+    good: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def channel_faults(eeg_uv: Array, rate_hz: float) -> dict[str, Array]:
+    """For each kind of fault, which channels have it."""
+    broken = ~np.isfinite(eeg_uv).all(axis=0)
+    eeg_uv = np.nan_to_num(eeg_uv, nan=0, posinf=0, neginf=0)
+    pinned = np.maximum((eeg_uv == eeg_uv.max(axis=0)).mean(axis=0), (eeg_uv == eeg_uv.min(axis=0)).mean(axis=0))
+    flat = (pinned > 0.2) & ~broken
+    live = ~(flat | broken)
+    noisy, humming = np.zeros((2, len(live)), bool)
+    if live.any():
+        centred = signal.detrend(eeg_uv[:, live], axis=0)
+        frequencies_hz, power = signal.welch(centred - np.median(centred, axis=1, keepdims=True), rate_hz, nperseg=min(len(centred), round(rate_hz)), axis=0)
+        mains = (np.abs(frequencies_hz - 50) < 2) | (np.abs(frequencies_hz - 60) < 2)
+        typical = np.median(np.sqrt(power[(frequencies_hz >= 1) & (frequencies_hz <= 40)].sum(axis=0)))
+        humming[live] = np.sqrt(power[mains].sum(axis=0)) > 5 * typical
+        sizes = amplitudes(eeg_uv[:, live])
+        noisy[live] = sizes > NOISY * np.median(sizes)
+    return dict(zip(_REMEDIES, (broken, flat, noisy & ~humming, humming), strict=True))
+
+
+def _listen(amplifier: Amplifier) -> tuple[Array, int]:
+    """A few seconds of EEG in microvolts, and the number of gaps in them."""
+    amplifier.open()
+    blocks, gaps, until_s = [], 0, time.monotonic() + LISTEN_S
+    while time.monotonic() < until_s:
+        if chunk := amplifier.pull(0.1, round(amplifier.rate_hz / 20) + 1):
+            blocks.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
+            gaps += len(chunk.breaks)
+            amplifier.check_rate(chunk)
+    if amplifier.samples < amplifier.rate_hz:
+        raise InputError(f"Hardly any samples come from {amplifier.name}. Start the acquisition in the amplifier's app.")
+    return np.concatenate(blocks), gaps
+
+
+def _check_stream(checkup: Checkup, amplifier: Amplifier, model: Model | None) -> None:
+    layout, name = amplifier.layout, amplifier.name
+    checkup.problems += layout.warnings
+    if model:
+        try:
+            model_columns(model, tuple(dict.fromkeys(layout.labels + ENVELOPE_CHANNELS)), name)
+            checkup.good.append(f"The model {model.name} fits {name}: all its {len(model.card.channels)} channels are there.")
+        except InputError as error:
+            checkup.problems.append(str(error))
+    if not layout.eeg:
+        raise InputError(f"No channel of {name} looks like EEG. Name them with --channels.")
+    eeg_uv, gaps = _listen(amplifier)
+    if gaps:
+        checkup.problems.append(f"There were {gaps} gaps in {LISTEN_S:g} s of {name}. Check its radio link, cable and battery.")
+    checkup.problems += filter(None, [unit_warning(eeg_uv, name)])
+    faults = channel_faults(eeg_uv, amplifier.rate_hz)
+    labels = np.array(layout.names(layout.eeg))
+    for fault, mask in faults.items():
+        if mask.any():
+            checkup.problems.append(f"{', '.join(labels[mask])} of {name}: {fault}. {_REMEDIES[fault]}")
+    fine = int((~np.any(list(faults.values()), axis=0)).sum())
+    checkup.good.append(f"{fine} of the {len(labels)} EEG channels of {name} look fine, at {amplifier.rate_hz:g} Hz.")
+
+
+def _check_sound(checkup: Checkup) -> None:
+    devices = call_apart("Listing the sound devices", 30, list_devices)
+    checkup.devices = [f"{device} ({device.inputs} in, {device.outputs} out, {device.rate_hz} Hz)" for device in devices]
+    if not any(device.outputs >= 2 for device in devices):
+        raise InputError(
+            "There is no stereo output device. Plug one in or start the sound server; `live --output-device none` "
+            "runs without one."
+        )
+
+
+def _check_eeg(checkup: Checkup, settings: SessionSettings, model: Model | None) -> None:
+    lsl.library(settings.network)
+    visible = lsl.search()
+    headers = [stream.header for stream in visible]
+    checkup.streams = [f"{one}: {one.type}, {one.channel_count} channels, {one.rate_hz:g} Hz, {one.format}" for one in headers]
+    matches = matching(headers, settings.stream)
+    if not matches:
+        raise lsl.not_found(repr(settings.stream) if settings.stream else "EEG", visible)
+    chosen = only_match(matches, repr(settings.stream) if settings.stream else "as EEG")
+    amplifier = Amplifier(next(stream for stream in visible if stream.header is chosen), settings.source_options())
+    try:
+        _check_stream(checkup, amplifier, model)
+    finally:
+        amplifier.close()
+
+
+def examine(settings: SessionSettings) -> Checkup:
+    checkup = Checkup()
+    model = load_model(settings.model) if settings.model else None
+    checkup.problems += model.card.cautions if model else []
+    for check in (partial(_check_sound, checkup), partial(_check_eeg, checkup, settings, model)):
+        try:
+            check()
+        except InputError as error:
+            checkup.problems.append(str(error))
+        except lsl.Lost as error:
+            checkup.problems.append(f"{error} Restart the app that sends it.")
+    if importlib.util.find_spec("torch") is None:
+        checkup.problems.append('train and calibrate need torch. In the aadstream source folder, run: pip install ".[train]"')
+    return checkup
