@@ -13,13 +13,32 @@ __version__ = "0.1.0"
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 __all__ = [
-    "Decision", "DecodingLoop", "HearingAid", "InputError", "Model",
-    "hearing_aid", "load_model", "mesd", "read_eeg", "replay", "train",
+    "Decision",
+    "DecodingLoop",
+    "HearingAid",
+    "InputError",
+    "Model",
+    "hearing_aid",
+    "load_model",
+    "mesd",
+    "read_eeg",
+    "replay",
+    "train",
 ]
 
 if TYPE_CHECKING:
     from aadstream.api import (
-        Decision, DecodingLoop, HearingAid, InputError, Model, hearing_aid, load_model, mesd, read_eeg, replay, train,
+        Decision,
+        DecodingLoop,
+        HearingAid,
+        InputError,
+        Model,
+        hearing_aid,
+        load_model,
+        mesd,
+        read_eeg,
+        replay,
+        train,
     )
 
 

@@ -22,8 +22,17 @@ from aadstream.session.sound import prepare_sound
 from aadstream.settings import build
 
 __all__ = [
-    "Decision", "DecodingLoop", "HearingAid", "InputError", "Model",
-    "hearing_aid", "load_model", "mesd", "read_eeg", "replay", "train",
+    "Decision",
+    "DecodingLoop",
+    "HearingAid",
+    "InputError",
+    "Model",
+    "hearing_aid",
+    "load_model",
+    "mesd",
+    "read_eeg",
+    "replay",
+    "train",
 ]
 
 
@@ -51,7 +60,12 @@ def replay(recording: str | Path, model: str | Path, out: str | Path, **options:
 
 
 def train(
-    recordings: str | Path | Sequence[str | Path], out: str | Path, *, split: str = "trial", seed: int = 0, **options: Any
+    recordings: str | Path | Sequence[str | Path],
+    out: str | Path,
+    *,
+    split: str = "trial",
+    seed: int = 0,
+    **options: Any,
 ) -> Model:
     """As `aadstream train`."""
     require_training("Training")

@@ -38,8 +38,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
     missing = [name for name in modules if importlib.util.find_spec(name) is None]
     if missing:
         raise InputError(
-            f"{purpose} needs {' and '.join(missing)}. "
-            f'In the aadstream source folder, run: pip install ".[{extra}]"'
+            f'{purpose} needs {" and ".join(missing)}. In the aadstream source folder, run: pip install ".[{extra}]"'
         )
 
 

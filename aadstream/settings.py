@@ -45,6 +45,10 @@ def from_versioned(path: Path, values: dict[str, Any], newest: int, make: Callab
         raise InputError(f"{path}: {error}") from None
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     if hint is Any:
@@ -65,7 +69,7 @@ def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
         return tuple(_convert(name, item, each, folder) for item, each in zip(items, hints, strict=True))
     if hint is Path and isinstance(value, str | Path):
         return folder / Path(value).expanduser()
-    number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    number = _is_number(value) and abs(value) < 1e300
     if number and (hint is float or (hint is int and value == int(value))):
         return hint(value)
     if hint is str and (number or isinstance(value, Path)):

@@ -24,7 +24,7 @@ class Convolver:
         self._time = np.zeros((2 * block, inputs), np.float32)
         self._past = np.zeros((block + 1, 2 * parts, inputs), np.complex64)  # a ring, stored twice
         self._product = np.zeros((block + 1, 1, self._outputs), np.complex64)
-        self._result = np.zeros((2 * block, self._outputs), np.float32)
+        self._result: Array = np.zeros((2 * block, self._outputs), np.float32)
         self._slot = 0
         self._filled = 0
 

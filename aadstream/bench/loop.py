@@ -80,7 +80,11 @@ def _memory(samples: list[tuple[float, float]]) -> dict[str, float | None]:
 
 
 def measure_loop(
-    settings: SessionSettings, channels: tuple[str, ...], rate_hz: float, seconds: float, output: Output,
+    settings: SessionSettings,
+    channels: tuple[str, ...],
+    rate_hz: float,
+    seconds: float,
+    output: Output,
     displays: Sequence[Display],
 ) -> dict[str, Any]:
     load, counts = Load(channels, rate_hz, seconds), RawArray(ctypes.c_int64, 2)
@@ -98,7 +102,11 @@ def measure_loop(
             time.sleep(0.05)
         watch = _Watch(load, seconds, counts, {probe.pid for probe in probes})
         run = run_live(
-            replace(settings, stream=load.name, out=folder), displays, stop=watch.stop, watch=watch, rate_hz=AUDIO_RATE_HZ,
+            replace(settings, stream=load.name, out=folder),
+            displays,
+            stop=watch.stop,
+            watch=watch,
+            rate_hz=AUDIO_RATE_HZ,
             listening=lambda: setattr(load.sending, "value", 1),
         )
         streams = index_file(folder / "session.xdf")[0]

@@ -47,7 +47,9 @@ def measure_device(output: Output, block_frames: int) -> dict[str, Any]:
 
     others = _jack_ports() if jack else set()
     try:
-        with sound.Stream(rate_hz, block_frames, (microphone.index, speaker.index), 1, "float32", "low", callback=callback) as stream:
+        with sound.Stream(
+            rate_hz, block_frames, (microphone.index, speaker.index), 1, "float32", "low", callback=callback
+        ) as stream:
             if jack:
                 _join(_jack_ports() - others)
             time.sleep(0.3)

@@ -20,14 +20,18 @@ def _command(*arguments: object) -> tuple[float, float]:
     """Seconds and peak megabytes."""
     started_s, peak = time.perf_counter(), 0
     with TemporaryFile() as log:
-        process = psutil.Popen([sys.executable, "-m", "aadstream", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log)
+        process = psutil.Popen(
+            [sys.executable, "-m", "aadstream", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log
+        )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)
             time.sleep(0.005)
         if process.returncode:
             log.seek(0)
-            raise InputError(f"`aadstream {arguments[0]}` failed in the benchmark: {log.read().decode(errors='replace')[-300:]}")
+            raise InputError(
+                f"`aadstream {arguments[0]}` failed in the benchmark: {log.read().decode(errors='replace')[-300:]}"
+            )
     return time.perf_counter() - started_s, peak / 1e6
 
 

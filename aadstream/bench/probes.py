@@ -36,10 +36,20 @@ class Load:
 def send(load: Load) -> None:
     """While `load.sending` is set. The stamps are exact, so a decision's time tells which push it came from."""
     count = len(load.channels)
-    outlet = lsl.open_outlet(StreamHeader(
-        load.name, "EEG", count, load.rate_hz, "float32", load.channels, ("EEG",) * count, ("microvolts",) * count,
-        load.name, notes={"simulated": "true"},
-    ))
+    outlet = lsl.open_outlet(
+        StreamHeader(
+            load.name,
+            "EEG",
+            count,
+            load.rate_hz,
+            "float32",
+            load.channels,
+            ("EEG",) * count,
+            ("microvolts",) * count,
+            load.name,
+            notes={"simulated": "true"},
+        )
+    )
     noise = 20 * np.random.default_rng(0).standard_normal((257, load.chunk, count), np.float32)
     raise_priority(LOOP_PRIORITY)
     while not load.sending.value:
@@ -82,7 +92,9 @@ def pass_through(output: Output, block_frames: int, counts: Any) -> None:
     gc.disable()
     device, sound = find_device(output.device, "output").index, portaudio()
     try:
-        with sound.OutputStream(output.rate_hz, block_frames, device, output.channels, "float32", "low", callback=callback):
+        with sound.OutputStream(
+            output.rate_hz, block_frames, device, output.channels, "float32", "low", callback=callback
+        ):
             time.sleep(10**6)
     except sound.PortAudioError:  # a device that takes one client only
         return

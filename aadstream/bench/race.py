@@ -38,7 +38,11 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
     model = replace(model, card=replace(model.card, controllers=chain))
     hops = WARMUP_HOPS + round(16 * (seconds + window_s - WINDOW_S))
     labels = model.card.channels + (ENVELOPE_CHANNELS if model.card.envelope else ())
-    load, start_s, theirs = Load(labels, rate_hz, hops / 16 + 60), RawValue(ctypes.c_double), RawArray(ctypes.c_double, hops)
+    load, start_s, theirs = (
+        Load(labels, rate_hz, hops / 16 + 60),
+        RawValue(ctypes.c_double),
+        RawArray(ctypes.c_double, hops),
+    )
     load.sending.value = 1
     decisions: list[Decision] = []
     ours = []
@@ -51,7 +55,9 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
         network.wait_ready()
         peer = None
         if model.card.decoder == "cnn" and all(map(importlib.util.find_spec, ("mne_lsl", "torch"))):
-            peer = spawn("aad-bench-peer", run_peer, load, Path(stack.enter_context(TemporaryDirectory())), start_s, theirs)
+            peer = spawn(
+                "aad-bench-peer", run_peer, load, Path(stack.enter_context(TemporaryDirectory())), start_s, theirs
+            )
             stack.callback(end, peer)
             while peer.is_alive() and not start_s.value:
                 time.sleep(0.01)

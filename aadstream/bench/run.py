@@ -32,7 +32,11 @@ LONGEST_RACE_S = 30.0
 _SPREADS = ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "hop_ms")
 BUDGETS = (
     *(f"{name}.{part}" for name in _SPREADS for part in ("p50", "p99", "max")),
-    "audio_delay_ms", "dropouts", "startup_s", "peak_memory_mb", "replay_x_realtime",
+    "audio_delay_ms",
+    "dropouts",
+    "startup_s",
+    "peak_memory_mb",
+    "replay_x_realtime",
 )
 
 
@@ -62,7 +66,11 @@ def missed_budgets(result: Mapping[str, Any], budgets: Mapping[str, float]) -> l
 
 
 def bench(
-    settings: SessionSettings, rate_hz: float, seconds: float, displays: Sequence[Display] = (), progress: Progress = no_progress
+    settings: SessionSettings,
+    rate_hz: float,
+    seconds: float,
+    displays: Sequence[Display] = (),
+    progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """The parts run one after another, so that none disturbs the next."""
     lsl.library(network=False)
@@ -79,7 +87,9 @@ def bench(
     progress("Measuring the live loop", 0)
     warmup_s = 1.5 + card.controller(settings.controller).window_s
     loop = measure_loop(settings, card.channels, rate_hz, seconds + warmup_s, output, displays)
-    device = call_apart("Measuring the sound device", 30, measure_device, output, settings.block) if output.device else {}
+    device = (
+        call_apart("Measuring the sound device", 30, measure_device, output, settings.block) if output.device else {}
+    )
     progress("Timing replay", 0)
     commands = measure_commands(min(60.0, max(5.0, 3 * seconds)))
 
@@ -89,25 +99,48 @@ def bench(
     else:  # with no input to ask, it is taken to buffer as much as the output
         buffers_ms = device.get("buffers_ms", one_way_ms * (1 if output.input_device else 2))
     measured = card.controllers[settings.controller.lower()].measured
-    result: dict[str, Any] = plain({
-        "format": FORMAT,
-        "stages": stages,
-        "group_delay_ms": {hz: 1e3 * card.front_end.group_delay_s(hz) for hz in RHYTHMS_HZ if hz < card.front_end.band_hz[1]},
-        **loop,
-        "audio_delay_ms": chain_ms + max(buffers_ms, device.get("loop_ms") or 0),
-        "audio_delay": {
-            "chain_ms": chain_ms, "buffers_ms_estimate": buffers_ms, "device_loop_ms": device.get("loop_ms"),
-            "is_estimate": (device.get("loop_ms") or 0) < buffers_ms,
-        },
-        "switching": {**(vars(measured) if measured else {}), "simulated": card.simulated},
-        "hop_ms": ours, "peer_hop_ms": theirs, **commands, "scaling": growth,
-        "load": {
-            "eeg": "simulated noise", "channels": len(card.channels), "rate_hz": rate_hz, "seconds": seconds,
-            "model": model.name, "controller": settings.controller, "beamformer": settings.beamformer,
-            "microphones": sound.beams.inputs, "audio_rate_hz": sound.beams.rate_hz, "block": settings.block,
-            "fitting": bool(sound.aid.audiogram), "compression": sound.aid.compression, "device": output.device,
-            "page": settings.dashboard,
-        },
-        "machine": {"system": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version(), "aadstream": __version__},
-    })
+    result: dict[str, Any] = plain(
+        {
+            "format": FORMAT,
+            "stages": stages,
+            "group_delay_ms": {
+                hz: 1e3 * card.front_end.group_delay_s(hz) for hz in RHYTHMS_HZ if hz < card.front_end.band_hz[1]
+            },
+            **loop,
+            "audio_delay_ms": chain_ms + max(buffers_ms, device.get("loop_ms") or 0),
+            "audio_delay": {
+                "chain_ms": chain_ms,
+                "buffers_ms_estimate": buffers_ms,
+                "device_loop_ms": device.get("loop_ms"),
+                "is_estimate": (device.get("loop_ms") or 0) < buffers_ms,
+            },
+            "switching": {**(vars(measured) if measured else {}), "simulated": card.simulated},
+            "hop_ms": ours,
+            "peer_hop_ms": theirs,
+            **commands,
+            "scaling": growth,
+            "load": {
+                "eeg": "simulated noise",
+                "channels": len(card.channels),
+                "rate_hz": rate_hz,
+                "seconds": seconds,
+                "model": model.name,
+                "controller": settings.controller,
+                "beamformer": settings.beamformer,
+                "microphones": sound.beams.inputs,
+                "audio_rate_hz": sound.beams.rate_hz,
+                "block": settings.block,
+                "fitting": bool(sound.aid.audiogram),
+                "compression": sound.aid.compression,
+                "device": output.device,
+                "page": settings.dashboard,
+            },
+            "machine": {
+                "system": platform.platform(),
+                "cores": os.cpu_count(),
+                "python": platform.python_version(),
+                "aadstream": __version__,
+            },
+        }
+    )
     return result

@@ -42,7 +42,9 @@ def _front_end_ms(settings: FrontEndSettings, channels: int, rate_hz: float) -> 
     return time_calls(hop, _CALLS)
 
 
-def time_stages(model: Model, controller: ControllerSettings, rate_hz: float, sound: Sound, block: int) -> dict[str, Spread | None]:
+def time_stages(
+    model: Model, controller: ControllerSettings, rate_hz: float, sound: Sound, block: int
+) -> dict[str, Spread | None]:
     """EEG stages for one hop, audio stages for one block."""
     card, channels = model.card, len(model.card.channels)
     front_end = FrontEnd(card.front_end, rate_hz, card.positions)

@@ -10,7 +10,11 @@ Group = Mapping[str, Any]
 Command = Callable[..., None]
 
 RUN: Group = {
-    "model": o.Model, "out": o.Out, "config": o.Config, "controller": o.Controller, "score_model": o.ScoreModel,
+    "model": o.Model,
+    "out": o.Out,
+    "config": o.Config,
+    "controller": o.Controller,
+    "score_model": o.ScoreModel,
     "force": o.MaybeForce,
 }
 LABELS: Group = {"events": o.Events, "labels": o.Labels}
@@ -24,8 +28,12 @@ PAGE: Group = {"dashboard": o.Dashboard, "port": o.Port}
 DEVICES: Group = {"input_device": o.InputDevice, "output_device": o.OutputDevice, "block": o.Block}
 LSL: Group = {**STREAM, "network": o.Network, "wait": o.Wait, "markers": o.Markers}
 METHOD: Group = {
-    "recipe": o.Recipe, "epochs": o.Epochs, "window": o.Window, "envelope": o.Envelope,
-    "artifact_filter": o.ArtifactFilter, "image_size": o.ImageSize,
+    "recipe": o.Recipe,
+    "epochs": o.Epochs,
+    "window": o.Window,
+    "envelope": o.Envelope,
+    "artifact_filter": o.ArtifactFilter,
+    "image_size": o.ImageSize,
 }
 
 
@@ -36,7 +44,9 @@ def takes(*groups: Group) -> Callable[[Command], Command]:
         signature = inspect.signature(command)
         own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
         shared = {name: kind for group in groups for name, kind in group.items()}
-        added = [inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=k) for n, k in shared.items()]
+        added = [
+            inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=k) for n, k in shared.items()
+        ]
         command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
         command.__annotations__ |= shared
         return command

@@ -13,8 +13,19 @@ from aadstream.cli.output import complain, show_warnings
 from aadstream.errors import InputError
 
 COMMANDS = (
-    "demo", "simulate", "inspect", "train", "replay", "stream", "live", "calibrate", "doctor",
-    "beamform", "mesd", "evaluate", "bench",
+    "demo",
+    "simulate",
+    "inspect",
+    "train",
+    "replay",
+    "stream",
+    "live",
+    "calibrate",
+    "doctor",
+    "beamform",
+    "mesd",
+    "evaluate",
+    "bench",
 )
 
 
@@ -33,9 +44,7 @@ def _root(
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
         app.command(name)(importlib.import_module(f"aadstream.cli.commands.{name}").command)

@@ -22,7 +22,9 @@ Events = Annotated[str | None, Option(metavar="left=T1,right=T2", help="Which ev
 Labels = Annotated[Path | None, Option(metavar="EVENTS.csv", help="A table of onset, duration and label.")]
 
 Stream = Annotated[str | None, Option(metavar="NAME", help="The EEG stream's name, source_id or uid.")]
-Channels = Annotated[str | None, Option(help="biosemi32, biosemi64, biosemi128, a channel list, or labels between commas.")]
+Channels = Annotated[
+    str | None, Option(help="biosemi32, biosemi64, biosemi128, a channel list, or labels between commas.")
+]
 Box = Annotated[int | None, Option(help="Which box of a BioSemi chain.")]
 Unit = Annotated[str | None, Option(help="The real unit: V, mV, uV, nV, or microvolts per count.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="The real sampling rate, if the declared one is wrong.")]
@@ -56,7 +58,9 @@ Recipe = Annotated[str | None, Option(help="default, or paper for the published 
 Epochs = Annotated[int | None, Option(help="Passes over the data (default: the recipe's).")]
 Window = Annotated[float | None, Option(metavar="S", help="The window length to train on (default: the decoder's).")]
 Envelope = Annotated[str | None, Option(help="gammatone (default) or hilbert.")]
-ArtifactFilter = Annotated[bool | None, Option("--artifact-filter", help="Fit a Wiener artefact filter into the model.")]
+ArtifactFilter = Annotated[
+    bool | None, Option("--artifact-filter", help="Fit a Wiener artefact filter into the model.")
+]
 ImageSize = Annotated[int | None, Option(metavar="PIXELS", help="The gadf decoders' image size (default 64).")]
 
 

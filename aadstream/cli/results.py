@@ -18,7 +18,10 @@ def print_card(card: "ModelCard") -> None:
         say(verdict)
         return
     say(f"Accuracy on held-out trials of {kind}:")
-    print_table(["window", *(f"{point.window_s:g} s" for point in card.curve)], [["", *(f"{p.accuracy:.1%}" for p in card.curve)]])
+    print_table(
+        ["window", *(f"{point.window_s:g} s" for point in card.curve)],
+        [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
+    )
     say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
     for name, tuning in card.controllers.items():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
@@ -35,8 +38,14 @@ def finish_run(run: "Run") -> None:
 
     write_report(run)
     summary = run.summary
-    formats = {"accuracy": "accuracy {:.1%}", "switch_s": "switch time {:.1f} s", "comfort": "comfort {:.0%}",
-               "sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "{} dropouts", "eeg_gaps": "{} EEG gaps"}
+    formats = {
+        "accuracy": "accuracy {:.1%}",
+        "switch_s": "switch time {:.1f} s",
+        "comfort": "comfort {:.0%}",
+        "sir_gain_db": "SIR gain {:+.1f} dB",
+        "dropouts": "{} dropouts",
+        "eeg_gaps": "{} EEG gaps",
+    }
     figures = ", ".join(text.format(summary[name]) for name, text in formats.items() if summary[name] is not None)
     say(f"{summary['seconds']:.0f} s of {'simulated ' if summary['simulated'] else ''}EEG: {figures}.")
     say(f"The report is {run.folder / 'report.html'}")
@@ -48,14 +57,22 @@ def print_evaluation(summary: dict[str, Any]) -> None:
     results, kind = summary["results"], "simulated EEG" if summary["simulated"] else "EEG"
     if summary["task"] == "score":
         say(f"Mean absolute error on held-out {kind}:")
-        rows = [[one["decoder"], split_name(one), *(figure(one[k], "{:.2f}") for k in ("mae", "mean_guess_mae"))] for one in results]
+        rows = [
+            [one["decoder"], split_name(one), *(figure(one[k], "{:.2f}") for k in ("mae", "mean_guess_mae"))]
+            for one in results
+        ]
         print_table(["decoder", "split", "MAE", "guessing the mean"], rows)
         return
     say(f"Mean accuracy on held-out {kind}, and median MESD:")
     curves = [{point["window_s"]: point["mean"] for point in result["curve"]} for result in results]
     windows_s = sorted({window_s for curve in curves for window_s in curve})
     rows = [
-        [one["decoder"], split_name(one), *(figure(curve.get(w), "{:.1%}") for w in windows_s), figure(one["mesd_s"], "{:.2f} s")]
+        [
+            one["decoder"],
+            split_name(one),
+            *(figure(curve.get(w), "{:.1%}") for w in windows_s),
+            figure(one["mesd_s"], "{:.2f} s"),
+        ]
         for one, curve in zip(results, curves, strict=True)
     ]
     print_table(["decoder", "split", *(f"{window_s:g} s" for window_s in windows_s), "MESD"], rows)

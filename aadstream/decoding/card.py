@@ -108,8 +108,7 @@ def parse_card(text: bytes) -> ModelCard:
         raise InputError("Its metadata is damaged. Copy or train it again.") from None
     if newer:
         raise InputError(
-            f"It has model format {version}, which is newer than this aadstream reads ({FORMAT}). "
-            "Upgrade aadstream."
+            f"It has model format {version}, which is newer than this aadstream reads ({FORMAT}). Upgrade aadstream."
         )
     try:
         return build(ModelCard, values)

@@ -30,11 +30,11 @@ class GapFinder:
         steps[0] = stamps_s[0] - self._recent.latest(1)[0, 0] if len(self._recent) else self._period_s
         np.subtract(stamps_s[1:], stamps_s[:-1], out=steps[1:])
         breaks, done = [], 0
-        for index in ((steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)).nonzero()[0]:
+        for index in ((steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)).nonzero()[0].tolist():
             self._recent.write(stamps_s[done:index, None])
             done = index
             if steps[index] < 0 or steps[index] - self._period_s > self._tolerance_s():
-                breaks.append(int(index))
+                breaks.append(index)
                 self._recent.clear()
         self._recent.write(stamps_s[done:, None])
         return breaks
@@ -107,7 +107,7 @@ class SampleClock:
         self._count += len(stamps_s)
         late = stamps_s - self._origin_s - nominal
         self._sums *= np.exp(-len(stamps_s) / self._rate_hz / self.MEMORY_S)
-        self._sums += len(late), nominal.sum(), late.sum(), nominal @ nominal, nominal @ late
+        self._sums += np.array([len(late), nominal.sum(), late.sum(), nominal @ nominal, nominal @ late])
         mean_x, mean_y, mean_xx, mean_xy = self._sums[1:] / self._sums[0]
         slope = (mean_xy - mean_x * mean_y) / (mean_xx - mean_x**2 + 0.1)  # 0.1 s² steadies the start
         result: Array = self._origin_s + nominal + mean_y + slope * (nominal - mean_x)

@@ -115,7 +115,7 @@ class FrontEnd:
         channels = self._channels
         self.bad.age()
         if not np.vdot(resampled, resampled) < _LARGEST**2:
-            broken = ~(np.abs(resampled) < _LARGEST).all(axis=0)
+            broken = np.asarray(~(np.abs(resampled) < _LARGEST).all(axis=0))
             resampled[:, broken] = self._held[broken]
             self.bad.mark(broken[:channels], "not a number")
         self._held = resampled[-1]

@@ -138,12 +138,7 @@ def _pick_box(labels: list[str], is_eeg: list[bool], box: int | None, source: st
 
 
 def lay_out(
-    source: str,
-    count: int,
-    labels: Sequence[str],
-    types: Sequence[str],
-    units: Sequence[str],
-    options: SourceOptions,
+    source: str, count: int, labels: Sequence[str], types: Sequence[str], units: Sequence[str], options: SourceOptions
 ) -> Layout:
     """Settle what the columns are. The three lists may be empty, short or wrong, as amplifier apps send them."""
     check_range(f"The number of channels in {source}", count, 1, limits.MAX_CHANNELS)

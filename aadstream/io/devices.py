@@ -39,8 +39,14 @@ def list_devices() -> list[Device]:
     sound = portaudio()
     apis = [api["name"] for api in sound.query_hostapis()]
     return [
-        Device(index, entry["name"], apis[entry["hostapi"]], entry["max_input_channels"],
-               entry["max_output_channels"], round(entry["default_samplerate"]))
+        Device(
+            index,
+            entry["name"],
+            apis[entry["hostapi"]],
+            entry["max_input_channels"],
+            entry["max_output_channels"],
+            round(entry["default_samplerate"]),
+        )
         for index, entry in enumerate(sound.query_devices())
     ]
 
@@ -84,7 +90,9 @@ def choose_devices(output_name: str | None, input_name: str | None) -> Output:
         raise InputError(f"{microphone} and {speaker} belong to different host APIs. Choose both from one.")
     first = speaker or microphone
     return Output(
-        str(speaker) if speaker else None, min(2, speaker.outputs) if speaker else 2,
-        str(microphone) if microphone else None, microphone.inputs if microphone else None,
+        str(speaker) if speaker else None,
+        min(2, speaker.outputs) if speaker else 2,
+        str(microphone) if microphone else None,
+        microphone.inputs if microphone else None,
         first.rate_hz if first else None,
     )

@@ -133,7 +133,9 @@ class Inlet:
         except self._errors:
             raise Lost(f"The stream {stream.header.name!r} is visible, but does not answer.") from None
         self._text = self.header.format == "string"
-        self._most = 256 if self._text else max(1024, min(round(self.header.rate_hz), 2**22 // self.header.channel_count))
+        self._most = (
+            256 if self._text else max(1024, min(round(self.header.rate_hz), 2**22 // self.header.channel_count))
+        )
         self._buffer = None if self._text else np.zeros((self._most, self.header.channel_count), self._inlet.np_dtype)
 
     def clock_offset_s(self) -> float:
@@ -170,7 +172,9 @@ class Inlet:
 
 def open_outlet(header: StreamHeader) -> Any:
     pylsl = library()
-    info = pylsl.StreamInfo(header.name, header.type, header.channel_count, header.rate_hz, header.format, header.source_id)
+    info = pylsl.StreamInfo(
+        header.name, header.type, header.channel_count, header.rate_hz, header.format, header.source_id
+    )
     channels = info.desc().append_child("channels")
     for index, label in enumerate(header.labels):
         channel = channels.append_child("channel").append_child_value("label", label)

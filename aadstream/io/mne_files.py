@@ -103,6 +103,12 @@ def read_mne(path: Path, options: SourceOptions) -> Recording:
     segments = [Segment(a / rate_hz, b - a, rate_hz, reader(a)) for a, b in itertools.pairwise(edges)]
     notes = (f"{path.name} is cut short.",) if cut else ()
     return Recording(
-        path.name, rate_hz, layout.names(layout.eeg), layout.names(layout.other), tuple(segments),
-        tuple(events), notes + layout.warnings, cap=layout.cap,
+        path.name,
+        rate_hz,
+        layout.names(layout.eeg),
+        layout.names(layout.other),
+        tuple(segments),
+        tuple(events),
+        notes + layout.warnings,
+        cap=layout.cap,
     )

@@ -48,7 +48,9 @@ def check_new_folder(folder: Path, names: Iterable[str], force: bool, inputs: It
         raise InputError(f"{folder} is a file. Give a folder to write into.")
     earlier = [path for name in names for path in sorted(folder.glob(name))]
     if earlier and not force:
-        raise InputError(f"{folder} already holds {earlier[0].name}. Choose another --out, or pass --force to replace it.")
+        raise InputError(
+            f"{folder} already holds {earlier[0].name}. Choose another --out, or pass --force to replace it."
+        )
     inputs = list(inputs)
     for path in earlier:
         check_new_file(path, force, inputs)

@@ -9,6 +9,7 @@ import numpy as np
 
 from aadstream.common import ENVELOPE_CHANNELS, Array, Side
 
+
 @dataclass(frozen=True)
 class SourceOptions:
     """What a user can say about a recording or a stream that it does not say itself."""

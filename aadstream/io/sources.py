@@ -7,8 +7,8 @@ from pathlib import Path
 
 from aadstream import limits
 from aadstream.errors import InputError, check_range
-from aadstream.io.datasets import Open, dtu, lalor, recognise
 from aadstream.io.channels import unit_warning
+from aadstream.io.datasets import Open, dtu, lalor, recognise
 from aadstream.io.datasets.parts import natural, parse_numbers
 from aadstream.io.mne_files import read_mne
 from aadstream.io.recording import Recording, SourceOptions

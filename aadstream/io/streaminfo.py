@@ -100,8 +100,18 @@ def parse_header(text: str) -> StreamHeader:
     )
     notes = {note.tag: note.text or "" for note in root.findall("desc/aadstream/*")}
     return StreamHeader(
-        get("name"), get("type"), int(get("channel_count")), float(get("nominal_srate")), get("channel_format"),
-        labels, types, units, get("source_id"), get("uid"), get("hostname"), notes,
+        get("name"),
+        get("type"),
+        int(get("channel_count")),
+        float(get("nominal_srate")),
+        get("channel_format"),
+        labels,
+        types,
+        units,
+        get("source_id"),
+        get("uid"),
+        get("hostname"),
+        notes,
     )
 
 

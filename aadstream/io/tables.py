@@ -23,6 +23,7 @@ _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
 
 
 def _clean(cell: str) -> str:
@@ -93,11 +94,11 @@ class Table:
                 digits = digits.replace(mark, "")
             elif mark == "," and self._decimal_marks != {","}:
                 raise self.error(
-                    row, f"{cell!r} could be {digits.replace(',', '.')} or {digits.replace(',', '')}. Write one of these."
+                    row,
+                    f"{cell!r} could be {digits.replace(',', '.')} or {digits.replace(',', '')}. Write one of these.",
                 )
-        elif thousands := re.fullmatch(r"([+-]?\d{1,3}(?:([.,' ])\d{3})(?:\2\d{3})*)((?!\2)[.,]\d+)?", digits):
-            if thousands[3] or thousands[2] in "' " or digits.count(thousands[2]) > 1:
-                digits = digits.replace(thousands[2], "")
+        elif (many := _THOUSANDS.fullmatch(digits)) and (many[2] or many[1] in "' " or digits.count(many[1]) > 1):
+            digits = digits.replace(many[1], "")
         try:
             value = float(digits.replace(",", "."))
         except ValueError:
@@ -172,7 +173,7 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
 
 def read_cells(path: Path) -> list[tuple[int, list[str]]]:
     """The number and non-empty cells of each line, for a list that has no header."""
-    lines = [line for line in read_text(path).split("\n")]
+    lines = read_text(path).split("\n")
     lines = ["" if re.fullmatch("sep=.", line, re.IGNORECASE) else line for line in lines]
     body = "".join(line for line in lines if not line.lstrip().startswith("#"))
     delimiter = next((mark for mark in _DELIMITERS[:-1] if mark in body), ",")

@@ -18,8 +18,11 @@ _GROWTH = {
 def timed_rows(result: dict[str, Any]) -> dict[str, dict[str, float]]:
     """All that has a p50, a p99 and a maximum, by a name for people."""
     names = {
-        "eeg_to_steer_ms": "EEG push to steer", "lsl_floor_ms": "EEG push to a bare inlet", "hop_ms": "hop, pull included",
-        "peer_hop_ms": "hop of the mne-lsl peer", "audio_block_ms": "audio callback",
+        "eeg_to_steer_ms": "EEG push to steer",
+        "lsl_floor_ms": "EEG push to a bare inlet",
+        "hop_ms": "hop, pull included",
+        "peer_hop_ms": "hop of the mne-lsl peer",
+        "audio_block_ms": "audio callback",
     }
     rows = {title: result[name] for name, title in names.items()}
     rows |= {f"stage alone: {name.replace('_', ' ')}": times for name, times in result["stages"].items()}

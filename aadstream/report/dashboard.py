@@ -23,7 +23,9 @@ class Dashboard:
         try:
             listening = socket.create_server(("127.0.0.1", port))
         except OSError as error:
-            raise InputError(f"The live page cannot use port {port} ({error.strerror}). Choose another --port.") from None
+            raise InputError(
+                f"The live page cannot use port {port} ({error.strerror}). Choose another --port."
+            ) from None
         with listening:
             self.url = f"http://127.0.0.1:{listening.getsockname()[1]}/"
             self._pipe, theirs = CONTEXT.Pipe()

@@ -23,9 +23,19 @@ def _curves(results: list[Result]) -> Figure:
     for one, split in zip(axes, splits, strict=True):
         own = [result for result in results if split_name(result) == split and result["curve"]]
         for result in own:
-            windows_s, colour = [point["window_s"] for point in result["curve"]], f"C{decoders.index(result['decoder'])}"
-            one.plot(windows_s, [point["mean"] for point in result["curve"]], "o-", color=colour, label=literal(result["decoder"]))
-            one.fill_between(windows_s, *zip(*(point["interval"] for point in result["curve"]), strict=True), color=colour, alpha=0.13, linewidth=0)
+            windows_s, colour = (
+                [point["window_s"] for point in result["curve"]],
+                f"C{decoders.index(result['decoder'])}",
+            )
+            one.plot(
+                windows_s,
+                [point["mean"] for point in result["curve"]],
+                "o-",
+                color=colour,
+                label=literal(result["decoder"]),
+            )
+            low, high = zip(*(point["interval"] for point in result["curve"]), strict=True)
+            one.fill_between(windows_s, low, high, color=colour, alpha=0.13, linewidth=0)
         chance = dict(sorted((point["window_s"], point["chance"]) for result in own for point in result["curve"]))
         one.plot(list(chance), list(chance.values()), "--", color=FAINT, label="chance, by trials")
         window_axis(one, list(chance))
@@ -41,7 +51,9 @@ def _insight(result: Result, summary: Result) -> Figure:
     bands.barh(names, [result["bands"][name] - 0.5 for name in names], left=0.5, color=LEFT)
     whole = [point["mean"] for point in result["curve"] if point["window_s"] == result["judged_window_s"]]
     bands.vlines(whole, -0.5, len(names) - 0.5, color=FAINT, linestyle="--")
-    bands.set(xlim=(0.4, 1), title=f"Bands, at {result['judged_window_s']:g} s (dashed: all bands)", visible=bool(names))
+    bands.set(
+        xlim=(0.4, 1), title=f"Bands, at {result['judged_window_s']:g} s (dashed: all bands)", visible=bool(names)
+    )
     bands.xaxis.set_major_formatter(PercentFormatter(1, 0))
     scalp.set(title=result["channel_map_title"], visible=bool(result["channel_map"]))
     if result["channel_map"]:
@@ -53,7 +65,11 @@ def write_report(path: Path, summary: Result) -> None:
     sides = summary["results"] if summary["task"] == "side" else []
     first = [one for one in sides if one["split"] == sides[0]["split"] and (one["bands"] or one["channel_map"])]
     write_page(
-        path, "evaluation.html", summary=summary, split_name=split_name, curves=image(_curves(sides)) if sides else None,
+        path,
+        "evaluation.html",
+        summary=summary,
+        split_name=split_name,
+        curves=image(_curves(sides)) if sides else None,
         windows=sorted({point["window_s"] for result in sides for point in result["curve"]}),
         insights=[(result, image(_insight(result, summary))) for result in first],
     )

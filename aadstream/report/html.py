@@ -43,8 +43,11 @@ def sounds(clips: dict[str, Array], rate_hz: int) -> dict[str, str]:
 
 def write_page(path: Path, template: str, **values: Any) -> None:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("aadstream.report"), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
+        loader=jinja2.PackageLoader("aadstream.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     templates.filters["figure"] = figure
     with replacing(path) as scratch:

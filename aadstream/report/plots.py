@@ -40,7 +40,13 @@ def switch_against_comfort(
 ) -> None:
     """Each controller's best settings as a line, and the one in use as a ring."""
     for index, (name, points) in enumerate(frontiers.items()):
-        axes.plot([comfort for _, comfort in points], [switch_s for switch_s, _ in points], ".-", color=f"C{index}", label=name)
+        axes.plot(
+            [comfort for _, comfort in points],
+            [switch_s for switch_s, _ in points],
+            ".-",
+            color=f"C{index}",
+            label=name,
+        )
         if name in chosen:
             axes.plot(*chosen[name][::-1], "o", color=f"C{index}", markersize=12, fillstyle="none")
     axes.set(xlabel="comfort", ylabel="switch time (s)", ylim=(0, None))
@@ -68,13 +74,25 @@ def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position 
     grid = np.stack(np.meshgrid(*[np.linspace(-edge, edge, 120)] * 2), axis=-1)
     weights = 1 / (np.linalg.norm(grid[:, :, None] - places, axis=-1) ** 4 + 1e-4)
     picture = axes.imshow(
-        weights @ shares[known] / weights.sum(axis=-1), "magma", origin="lower", extent=(-edge, edge, -edge, edge), vmin=0
+        weights @ shares[known] / weights.sum(axis=-1),
+        "magma",
+        origin="lower",
+        extent=(-edge, edge, -edge, edge),
+        vmin=0,
     )
     picture.set_clip_path(axes.add_patch(Circle((0, 0), edge, fill=False, color=INK)))
     axes.plot([-0.12, 0, 0.12], [edge, edge + 0.14, edge], color=INK)
     axes.plot(*places.T, ".", color="white", markersize=2)
     for index in np.argsort(shares[known])[-5:]:
         box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7}
-        axes.annotate(literal(labels[known[index]]), places[index], (0, 4), textcoords="offset points", ha="center", size=7, bbox=box)
+        axes.annotate(
+            literal(labels[known[index]]),
+            places[index],
+            (0, 4),
+            textcoords="offset points",
+            ha="center",
+            size=7,
+            bbox=box,
+        )
     axes.set(xlim=(-edge - 0.1, edge + 0.1), ylim=(-edge - 0.1, edge + 0.2))
     axes.set_axis_off()

@@ -23,13 +23,24 @@ def _timeline(run: Run) -> Figure:
     for side, colour in (("left", LEFT), ("right", RIGHT)):
         spans = [(trial.start_s, trial.stop_s - trial.start_s) for trial in run.trials if trial.side == side]
         if spans:
-            axes.broken_barh(spans, (0.5 * (side == "left"), 0.5), color=colour, alpha=0.22, linewidth=0, label=f"attending {side}")
+            axes.broken_barh(
+                spans, (0.5 * (side == "left"), 0.5), color=colour, alpha=0.22, linewidth=0, label=f"attending {side}"
+            )
     faulty = track["status"] > STATUSES.index("warmup")
-    spans = [(times_s[start], times_s[stop - 1] - times_s[start] + 0.06) for start, stop in runs(faulty) if faulty[start]]
+    spans = [
+        (times_s[start], times_s[stop - 1] - times_s[start] + 0.06) for start, stop in runs(faulty) if faulty[start]
+    ]
     if spans:
         axes.broken_barh(spans, (-0.05, 0.04), color="#c0392b", label="no usable EEG")
     some = slice(None, None, 1 + len(track) // _MOST_POINTS)
-    axes.plot(times_s[some], np.where(decided, track["p_left"], np.nan)[some], ".", color=FAINT, markersize=1.5, label="p(left)")
+    axes.plot(
+        times_s[some],
+        np.where(decided, track["p_left"], np.nan)[some],
+        ".",
+        color=FAINT,
+        markersize=1.5,
+        label="p(left)",
+    )
     axes.plot(times_s[some], track["steer"][some], color=INK, linewidth=1.3, label="steer")
     if track.scores:
         scores = np.array(track.scores)
@@ -58,7 +69,9 @@ def _model(card: ModelCard) -> Figure:
     curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
     window_axis(curve, windows_s)
     measured = {name: tuning.measured for name, tuning in card.controllers.items()}
-    chosen = {name: (one.switch_s, one.comfort) for name, one in measured.items() if one and one.switch_s and one.comfort}
+    chosen = {
+        name: (one.switch_s, one.comfort) for name, one in measured.items() if one and one.switch_s and one.comfort
+    }
     switch_against_comfort(controllers, {name: tuning.frontier for name, tuning in card.controllers.items()}, chosen)
     return plot
 
@@ -66,8 +79,13 @@ def _model(card: ModelCard) -> Figure:
 def write_report(run: Run, verdict: str = "") -> None:
     heard, card = run.heard, run.card
     write_page(
-        run.folder / "report.html", "run.html", summary=run.summary, verdict=verdict, card=card,
-        timeline=image(_timeline(run)), clips=sounds(heard.clips, heard.rate_hz),
+        run.folder / "report.html",
+        "run.html",
+        summary=run.summary,
+        verdict=verdict,
+        card=card,
+        timeline=image(_timeline(run)),
+        clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
         model=image(_model(card)) if card and card.curve and card.controllers else None,
         details=json.dumps(run.summary, indent=2, ensure_ascii=False),

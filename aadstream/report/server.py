@@ -59,7 +59,9 @@ class Server:
 
     def app(self) -> web.Application:
         @web.middleware
-        async def guard(request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]) -> web.StreamResponse:
+        async def guard(
+            request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+        ) -> web.StreamResponse:
             """Another site's page could otherwise reach this port from the experimenter's browser."""
             host = request.headers.get("Host", "").lower()
             if host not in self._hosts or request.headers.get("Origin", f"http://{host}") != f"http://{host}":

@@ -47,7 +47,9 @@ class Plan:
 
     def __post_init__(self) -> None:
         if self.trials % 2 or not 4 <= self.trials <= 1000:
-            raise InputError(f"--trials is {self.trials}. Give an even number from 4 to 1000, so that the sides balance.")
+            raise InputError(
+                f"--trials is {self.trials}. Give an even number from 4 to 1000, so that the sides balance."
+            )
         check_range("A trial's length", self.trial_s, 2, 3600, " s")
         check_range("The cue's length", self.cue_s, 0.1, 60, " s")
         check_range("The rest's length", self.rest_s, 0, 600, " s")
@@ -110,20 +112,28 @@ def protocol(settings: SessionSettings, plan: Plan) -> Protocol:
     return Protocol(passages, (MODEL, *FIT_FILES), _check_stream, lambda session, stop: _direct(trials, session, stop))
 
 
-def _record(input_name: str, loudspeakers: str | None, talkers: tuple[Path, Path], side: int, inputs: int) -> tuple[Array, int]:
+def _record(
+    input_name: str, loudspeakers: str | None, talkers: tuple[Path, Path], side: int, inputs: int
+) -> tuple[Array, int]:
     sound, microphones = portaudio(), find_device(input_name, "input")
     rate_hz, channels = microphones.rate_hz, min(inputs, microphones.inputs)
     try:
         if loudspeakers is None:
-            return sound.rec(round(FIT_S * rate_hz), rate_hz, channels, device=microphones.index, blocking=True), rate_hz
-        voice = dry_talkers([Passage(talkers)], rate_hz).take(round(FIT_S * rate_hz)) * np.eye(2, dtype=np.float32)[side]
+            return sound.rec(
+                round(FIT_S * rate_hz), rate_hz, channels, device=microphones.index, blocking=True
+            ), rate_hz
+        voice = (
+            dry_talkers([Passage(talkers)], rate_hz).take(round(FIT_S * rate_hz)) * np.eye(2, dtype=np.float32)[side]
+        )
         devices = microphones.index, find_device(loudspeakers, "output").index
         return sound.playrec(voice, rate_hz, channels, device=devices, blocking=True), rate_hz
     except sound.PortAudioError as error:
         raise InputError(f"Cannot record from {microphones}: {error}. `aadstream doctor` lists the devices.") from None
 
 
-def record_each_alone(settings: SessionSettings, input_name: str | None, loudspeakers: str | None) -> tuple[list[Array], int]:
+def record_each_alone(
+    settings: SessionSettings, input_name: str | None, loudspeakers: str | None
+) -> tuple[list[Array], int]:
     """Ten seconds from each place, for the learned beams: through real microphones, or else through the scene."""
     scene = prepare_sound(settings, passages_for(settings)).scene
     if input_name is None:
@@ -136,7 +146,9 @@ def record_each_alone(settings: SessionSettings, input_name: str | None, loudspe
         arguments = input_name, loudspeakers, settings.talkers or DEMO_TALKERS, index, scene.head.microphones
         recording, rate_hz = call_apart("Recording the microphones", FIT_S + 30, _record, *arguments)
         if not recording.std() > 1e-7:
-            raise InputError(f"The microphones of {input_name} heard nothing from the {side}. Check their gain and cables.")
+            raise InputError(
+                f"The microphones of {input_name} heard nothing from the {side}. Check their gain and cables."
+            )
         recordings.append(recording)
     log.info("Both talkers are recorded.")
     return recordings, rate_hz
@@ -163,13 +175,21 @@ def verdict(card: ModelCard) -> str:
         )
     return (
         f"This model is good enough to go live: it beats guessing on trials that it had not seen, and a switch "
-        f"should take a few seconds (MESD {card.mesd_s:.1f} s). `aadstream evaluate` checks that it is not reading the eyes."
+        f"should take a few seconds (MESD {card.mesd_s:.1f} s). `aadstream evaluate` checks it for gaze."
     )
 
 
 def cued(settings: SessionSettings) -> SessionSettings:
     """A session file may be written for going live. Calibration plays the talkers, unsteered, with its own labels."""
     return replace(
-        settings, model=None, score_model=None, audio=None, input_device=None, beamformer="das", fit=None,
-        events=None, labels=None, seconds=None,
+        settings,
+        model=None,
+        score_model=None,
+        audio=None,
+        input_device=None,
+        beamformer="das",
+        fit=None,
+        events=None,
+        labels=None,
+        seconds=None,
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aadstream.audio.beams import BEAMFORMERS
-from aadstream.common import Progress, no_progress
+from aadstream.common import Array, Progress, no_progress
 from aadstream.io import lsl
 from aadstream.io.sources import open_recording
 from aadstream.session.live.running import run_live
@@ -36,7 +36,9 @@ def _live(settings: SessionSettings, displays: Sequence[Display], progress: Prog
     publisher = threading.Thread(target=Publisher(recording, settings.load_labels(), name).run, args=(stop,))
     publisher.start()
     try:
-        live = replace(settings, recording=None, stream=name, markers=f"{name}-markers", seconds=recording.seconds - 0.15)
+        live = replace(
+            settings, recording=None, stream=name, markers=f"{name}-markers", seconds=recording.seconds - 0.15
+        )
         return run_live(live, displays, progress=progress)
     finally:
         stop.set()
@@ -44,7 +46,10 @@ def _live(settings: SessionSettings, displays: Sequence[Display], progress: Prog
 
 
 def demo(
-    settings: SessionSettings, seconds: float, seed: int, displays: Sequence[Display] | None,
+    settings: SessionSettings,
+    seconds: float,
+    seed: int,
+    displays: Sequence[Display] | None,
     progress: Progress = no_progress,
 ) -> Run:
     """With `displays` it runs live over LSL, in real time; without, it is replayed."""
@@ -55,7 +60,7 @@ def demo(
         trials = plan_trials(seconds, None, TRIAL_S)
         write_xdf(settings.needs("recording"), Listener(seed, 0), trials, f"simulated{seed}", progress)
         run = replay(settings, progress) if displays is None else _live(settings, displays, progress)
-    clips = {}
+    clips: dict[str, Array] = {}
     for index, name in enumerate(BEAMFORMERS):
         progress("Comparing the beamformers", index / len(BEAMFORMERS))
         sound = prepare_sound(replace(settings, beamformer=name), passages_for(settings))

@@ -16,9 +16,9 @@ from aadstream.io import lsl
 from aadstream.io.channels import amplitudes, unit_warning
 from aadstream.io.devices import list_devices
 from aadstream.io.streaminfo import matching, only_match
+from aadstream.processes import call_apart
 from aadstream.session.feeding import model_columns
 from aadstream.session.live.amplifier import Amplifier
-from aadstream.processes import call_apart
 from aadstream.session.settings import SessionSettings
 
 LISTEN_S = RateMeter.SPAN_S + 1
@@ -49,13 +49,18 @@ def channel_faults(eeg_uv: Array, rate_hz: float) -> dict[str, Array]:
     noisy, humming = np.zeros((2, len(live)), bool)
     if live.any():
         centred = signal.detrend(eeg_uv[:, live], axis=0)
-        frequencies_hz, power = signal.welch(centred - np.median(centred, axis=1, keepdims=True), rate_hz, nperseg=min(len(centred), round(rate_hz)), axis=0)
+        frequencies_hz, power = signal.welch(
+            centred - np.median(centred, axis=1, keepdims=True),
+            rate_hz,
+            nperseg=min(len(centred), round(rate_hz)),
+            axis=0,
+        )
         mains = (np.abs(frequencies_hz - 50) < 2) | (np.abs(frequencies_hz - 60) < 2)
         typical = np.median(np.sqrt(power[(frequencies_hz >= 1) & (frequencies_hz <= 40)].sum(axis=0)))
         humming[live] = np.sqrt(power[mains].sum(axis=0)) > 5 * typical
         sizes = amplitudes(eeg_uv[:, live])
         noisy[live] = sizes > NOISY * np.median(sizes)
-    return dict(zip(_REMEDIES, (broken, flat, noisy & ~humming, humming), strict=True))
+    return dict(zip(_REMEDIES, np.array([broken, flat, noisy & ~humming, humming]), strict=True))
 
 
 def _listen(amplifier: Amplifier) -> tuple[Array, int]:
@@ -68,7 +73,9 @@ def _listen(amplifier: Amplifier) -> tuple[Array, int]:
             gaps += len(chunk.breaks)
             amplifier.check_rate(chunk)
     if amplifier.samples < amplifier.rate_hz:
-        raise InputError(f"Hardly any samples come from {amplifier.name}. Start the acquisition in the amplifier's app.")
+        raise InputError(
+            f"Hardly any samples come from {amplifier.name}. Start the acquisition in the amplifier's app."
+        )
     return np.concatenate(blocks), gaps
 
 
@@ -78,14 +85,18 @@ def _check_stream(checkup: Checkup, amplifier: Amplifier, model: Model | None) -
     if model:
         try:
             model_columns(model, tuple(dict.fromkeys(layout.labels + ENVELOPE_CHANNELS)), name)
-            checkup.good.append(f"The model {model.name} fits {name}: all its {len(model.card.channels)} channels are there.")
+            checkup.good.append(
+                f"The model {model.name} fits {name}: all its {len(model.card.channels)} channels are there."
+            )
         except InputError as error:
             checkup.problems.append(str(error))
     if not layout.eeg:
         raise InputError(f"No channel of {name} looks like EEG. Name them with --channels.")
     eeg_uv, gaps = _listen(amplifier)
     if gaps:
-        checkup.problems.append(f"There were {gaps} gaps in {LISTEN_S:g} s of {name}. Check its radio link, cable and battery.")
+        checkup.problems.append(
+            f"There were {gaps} gaps in {LISTEN_S:g} s of {name}. Check its radio link, cable and battery."
+        )
     checkup.problems += filter(None, [unit_warning(eeg_uv, name)])
     faults = channel_faults(eeg_uv, amplifier.rate_hz)
     labels = np.array(layout.names(layout.eeg))
@@ -98,7 +109,9 @@ def _check_stream(checkup: Checkup, amplifier: Amplifier, model: Model | None) -
 
 def _check_sound(checkup: Checkup) -> None:
     devices = call_apart("Listing the sound devices", 30, list_devices)
-    checkup.devices = [f"{device} ({device.inputs} in, {device.outputs} out, {device.rate_hz} Hz)" for device in devices]
+    checkup.devices = [
+        f"{device} ({device.inputs} in, {device.outputs} out, {device.rate_hz} Hz)" for device in devices
+    ]
     if not any(device.outputs >= 2 for device in devices):
         raise InputError(
             "There is no stereo output device. Plug one in or start the sound server; `live --output-device none` "
@@ -110,7 +123,9 @@ def _check_eeg(checkup: Checkup, settings: SessionSettings, model: Model | None)
     lsl.library(settings.network)
     visible = lsl.search()
     headers = [stream.header for stream in visible]
-    checkup.streams = [f"{one}: {one.type}, {one.channel_count} channels, {one.rate_hz:g} Hz, {one.format}" for one in headers]
+    checkup.streams = [
+        f"{one}: {one.type}, {one.channel_count} channels, {one.rate_hz:g} Hz, {one.format}" for one in headers
+    ]
     matches = matching(headers, settings.stream)
     if not matches:
         raise lsl.not_found(repr(settings.stream) if settings.stream else "EEG", visible)
@@ -134,5 +149,7 @@ def examine(settings: SessionSettings) -> Checkup:
         except lsl.Lost as error:
             checkup.problems.append(f"{error} Restart the app that sends it.")
     if importlib.util.find_spec("torch") is None:
-        checkup.problems.append('train and calibrate need torch. In the aadstream source folder, run: pip install ".[train]"')
+        checkup.problems.append(
+            'train and calibrate need torch. In the aadstream source folder, run: pip install ".[train]"'
+        )
     return checkup

@@ -27,15 +27,36 @@ class Publisher:
         self._events.sort(key=lambda event: round(event.onset_s, 6))
         eeg, other = len(recording.channels), len(recording.other_channels)
         source_id = f"aadstream-{uuid.uuid4().hex[:12]}"
-        self._eeg = lsl.open_outlet(StreamHeader(
-            name, "EEG", eeg + other, recording.rate_hz, "double64", recording.columns,
-            ("EEG",) * eeg + ("Misc",) * other, ("microvolts",) * eeg + ("",) * other, source_id,
-            notes={"simulated": str(recording.simulated).lower(), "cap": recording.cap, "subject": recording.subject},
-        ))
+        self._eeg = lsl.open_outlet(
+            StreamHeader(
+                name,
+                "EEG",
+                eeg + other,
+                recording.rate_hz,
+                "double64",
+                recording.columns,
+                ("EEG",) * eeg + ("Misc",) * other,
+                ("microvolts",) * eeg + ("",) * other,
+                source_id,
+                notes={
+                    "simulated": str(recording.simulated).lower(),
+                    "cap": recording.cap,
+                    "subject": recording.subject,
+                },
+            )
+        )
         self._columns = ("marker", DURATION_LABEL)[: 1 + any(event.duration_s for event in self._events)]
-        self._markers = lsl.open_outlet(StreamHeader(
-            f"{name}-markers", "Markers", len(self._columns), 0, "string", self._columns, source_id=f"{source_id}-markers"
-        ))
+        self._markers = lsl.open_outlet(
+            StreamHeader(
+                f"{name}-markers",
+                "Markers",
+                len(self._columns),
+                0,
+                "string",
+                self._columns,
+                source_id=f"{source_id}-markers",
+            )
+        )
 
     def run(self, stop: threading.Event, wait: bool = True, progress: Progress = no_progress) -> None:
         """With `wait`, nothing is sent until someone listens, so that they get every sample."""

@@ -88,8 +88,16 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
         heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
     wav.parts[-1].check()
     summary = summarise(
-        settings, model, track, trials, heard, mode="replay", source=recording.name,
-        simulated=recording.simulated, eeg_gaps=len(recording.segments) - 1, warnings=warnings,
+        settings,
+        model,
+        track,
+        trials,
+        heard,
+        mode="replay",
+        source=recording.name,
+        simulated=recording.simulated,
+        eeg_gaps=len(recording.segments) - 1,
+        warnings=warnings,
     )
     write_json(folder / "summary.json", summary)
     return Run(folder, summary, track, trials, heard, model.card)

@@ -118,7 +118,8 @@ def summarise(
         **facts,
         "audio_rate_hz": heard.rate_hz,
         "model_sha256": model.sha256 if model else None,
-        "model": model and {
+        "model": model
+        and {
             "name": model.name,
             "decoder": model.card.decoder,
             "above_chance": model.card.above_chance,

@@ -118,7 +118,9 @@ def _tidy(values: dict[str, Any]) -> dict[str, Any]:
         except ValueError:
             raise InputError(f"Cannot read the angles {angles!r}. Write them as 60,-60.") from None
     if isinstance(events := values.get("events"), dict):
-        named = ((side, name) for side, names in events.items() for name in (names if isinstance(names, list) else [names]))
+        named = (
+            (side, name) for side, names in events.items() for name in (names if isinstance(names, list) else [names])
+        )
         values["events"] = ",".join(f"{side}={name}" for side, name in named)
     return values
 
@@ -132,7 +134,9 @@ def session_settings(config: str | Path | None = None, **given: Any) -> SessionS
     settings = SessionSettings()
     if config:
         path = Path(config)
-        settings = from_versioned(path, read_toml(path), FORMAT, lambda values: build(SessionSettings, _tidy(values), path.parent))
+        settings = from_versioned(
+            path, read_toml(path), FORMAT, lambda values: build(SessionSettings, _tidy(values), path.parent)
+        )
         for name in ("head", "channels"):  # each is a name or a path
             if (value := getattr(settings, name)) and len(value) < 200 and (path.parent / value).is_file():
                 settings = replace(settings, **{name: str(path.parent / value)})  # type: ignore[arg-type]

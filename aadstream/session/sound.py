@@ -93,23 +93,24 @@ def _read_fit(paths: Sequence[Path], rate_hz: int, microphones: int | None, rend
 
 
 def prepare_sound(
-    settings: SessionSettings,
-    passages: Sequence[Passage],
-    rate_hz: int | None = None,
-    device_inputs: int | None = None,
+    settings: SessionSettings, passages: Sequence[Passage], rate_hz: int | None = None, device_inputs: int | None = None
 ) -> Sound:
     """`rate_hz` is a sound device's; without one, the audio's own rate is kept."""
     name = settings.beamformer.lower()
     recorded = AudioFile(settings.audio) if settings.audio else None
     rendered = not recorded and device_inputs is None
-    talkers = [AudioFile(path) for path in dict.fromkeys(p for one in passages for p in one.talkers)] if rendered else []
+    talkers = (
+        [AudioFile(path) for path in dict.fromkeys(p for one in passages for p in one.talkers)] if rendered else []
+    )
     for talker in talkers[:2]:
         talker_gain(talker)
     rate_hz = rate_hz or (recorded.rate_hz if recorded else min(48_000, max(file.rate_hz for file in talkers)))
     if not rendered and name == "ideal":
         raise InputError("The ideal beamformer needs the separate talkers. Give --talkers, or choose another.")
     if not rendered and name == "learned" and not settings.fit:
-        raise InputError("The learned beamformer needs each talker alone on these microphones: --fit LEFT.wav RIGHT.wav.")
+        raise InputError(
+            "The learned beamformer needs each talker alone on these microphones: --fit LEFT.wav RIGHT.wav."
+        )
     if settings.fit and name != "learned":
         raise InputError(f"--fit is for --beamformer learned, and {name} would ignore it. Add that, or leave it out.")
 
@@ -136,4 +137,6 @@ def prepare_sound(
 def warn_if_short(settings: SessionSettings, seconds: float) -> None:
     for path in [settings.audio] if settings.audio else settings.talkers or []:
         if (length_s := AudioFile(path).seconds) < seconds - 1:
-            logging.getLogger(__name__).warning("%s lasts %.1f s of %.1f s, so it repeats.", path.name, length_s, seconds)
+            logging.getLogger(__name__).warning(
+                "%s lasts %.1f s of %.1f s, so it repeats.", path.name, length_s, seconds
+            )

@@ -44,7 +44,15 @@ def csv_rows(rows: Sequence[Row], trials: Sequence[Trial]) -> bytes:
     sides = sides_at(trials, np.array([decision.time_s for decision, _ in rows]))
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        (f"{d.time_s:.6f}", f"{d.p_left:.7f}", f"{d.steer:.6f}", d.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(d.detail))
+        (
+            f"{d.time_s:.6f}",
+            f"{d.p_left:.7f}",
+            f"{d.steer:.6f}",
+            d.status,
+            SIDE_NAMES[side],
+            f"{depth_db:g}",
+            csv_text(d.detail),
+        )
         for (d, depth_db), side in zip(rows, sides.tolist(), strict=True)
     )
     return text.getvalue().encode()

@@ -62,6 +62,12 @@ def _decay(seconds: float, rate_hz: float, channels: int, unit_power: bool = Tru
     return _Filter(np.ones(1), np.array([1, -np.exp(-1 / (seconds * rate_hz))]), channels, unit_power)
 
 
+def _rhythm(low_hz: float, high_hz: float, rate_hz: float) -> _Filter:
+    """For three sources: left, right and midline."""
+    numerator, denominator = signal.butter(2, [low_hz, high_hz], "bandpass", fs=rate_hz)
+    return _Filter(numerator, denominator, 3)
+
+
 def _pink(rate_hz: float, channels: int) -> _Filter:
     """1/f power from 0.3 Hz up, from alternating real poles and zeros."""
     corners = np.exp(-2 * np.pi * 0.3 * 2.5 ** np.arange(7) / rate_hz)
@@ -85,14 +91,19 @@ class Listener:
         background = np.stack([self._spread(centre, own.uniform(0.25, 0.9)) for centre in centres])
         self._background = BACKGROUND_UV * background / np.sqrt((background**2).sum(axis=0).mean())
         # Left and right alpha, left and right beta, then midline alpha and beta that ignore attention.
-        self._rhythms = np.stack([
-            ALPHA_UV * self._near("PO7", 0.45), ALPHA_UV * self._near("PO8", 0.45),
-            BETA_UV * self._near("FC5", 0.4), BETA_UV * self._near("FC6", 0.4),
-            1.5 * ALPHA_UV * self._near("POz", 0.6), BETA_UV * self._near("Cz", 0.6),
-        ])
+        self._rhythms = np.stack(
+            [
+                ALPHA_UV * self._near("PO7", 0.45),
+                ALPHA_UV * self._near("PO8", 0.45),
+                BETA_UV * self._near("FC5", 0.4),
+                BETA_UV * self._near("FC6", 0.4),
+                1.5 * ALPHA_UV * self._near("POz", 0.6),
+                BETA_UV * self._near("Cz", 0.6),
+            ]
+        )
         alpha_hz = own.normal(10, 0.7)
-        self._alpha = _Filter(*signal.butter(2, [alpha_hz - 1.5, alpha_hz + 1.5], "bandpass", fs=rate_hz), 3)
-        self._beta = _Filter(*signal.butter(2, [15, 29], "bandpass", fs=rate_hz), 3)
+        self._alpha = _rhythm(alpha_hz - 1.5, alpha_hz + 1.5, rate_hz)
+        self._beta = _rhythm(15, 29, rate_hz)
         self._lean = self._effects.attention * LATERALISATION * own.lognormal(0, 0.15) * np.array([1, -1, 1, -1, 0, 0])
         self._pink, self._wander = _pink(rate_hz, BACKGROUND_SOURCES), _decay(3.0, rate_hz, 6)
 
@@ -129,7 +140,9 @@ class Listener:
     def process(self, side: int, envelopes: Array) -> Array:
         """EEG while hearing `(samples, 2)` envelopes and attending left (1), right (-1) or neither (0)."""
         count, noise = len(envelopes), self._noise
-        eeg = (self._pink(noise.standard_normal((count, BACKGROUND_SOURCES))) * self._background_gains) @ self._background
+        eeg = (
+            self._pink(noise.standard_normal((count, BACKGROUND_SOURCES))) * self._background_gains
+        ) @ self._background
         rhythms = np.empty((count, 6))
         rhythms[:, [0, 1, 4]] = self._alpha(noise.standard_normal((count, 3)))
         rhythms[:, [2, 3, 5]] = self._beta(noise.standard_normal((count, 3)))

@@ -22,8 +22,14 @@ TRIAL_S = 20.0
 
 # Table 1 of the locus CNN paper: (part, track) at the left and at the right ear. Left is attended first.
 _KU_LEUVEN_TRIALS = (
-    ((1, 1), (1, 2)), ((2, 2), (2, 1)), ((3, 1), (3, 2)), ((4, 2), (4, 1)),
-    ((1, 2), (1, 1)), ((2, 1), (2, 2)), ((3, 2), (3, 1)), ((4, 1), (4, 2)),
+    ((1, 1), (1, 2)),
+    ((2, 2), (2, 1)),
+    ((3, 1), (3, 2)),
+    ((4, 2), (4, 1)),
+    ((1, 2), (1, 1)),
+    ((2, 1), (2, 2)),
+    ((3, 2), (3, 1)),
+    ((4, 1), (4, 2)),
 )
 
 
@@ -47,8 +53,15 @@ def write_xdf(
     """The listener hears the demo's talkers, whose envelopes are stored beside the EEG."""
     count, rate_hz = len(listener.channels), listener.rate_hz
     header = StreamHeader(
-        "SimulatedEEG", "EEG", count + 2, rate_hz, "float32", listener.channels + ENVELOPE_CHANNELS,
-        ("EEG",) * count + ("Envelope",) * 2, ("microvolts",) * count + ("",) * 2, "aadstream-simulated",
+        "SimulatedEEG",
+        "EEG",
+        count + 2,
+        rate_hz,
+        "float32",
+        listener.channels + ENVELOPE_CHANNELS,
+        ("EEG",) * count + ("Envelope",) * 2,
+        ("microvolts",) * count + ("",) * 2,
+        "aadstream-simulated",
         notes={"format": FORMAT, "simulated": "true", "subject": subject},
     )
     with replacing(path) as scratch:

@@ -42,6 +42,11 @@ def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]
             "comfort": expected_comfort(point.accuracy, chain.states),
         }
     return {
-        name: Tuning(plain(settings), measured, predicted[name], _frontier(tuning.try_all(tuning.CANDIDATES[name](posteriors), posteriors)))
+        name: Tuning(
+            plain(settings),
+            measured,
+            predicted[name],
+            _frontier(tuning.try_all(tuning.CANDIDATES[name](posteriors), posteriors)),
+        )
         for name, (settings, measured) in chosen.items()
     }

@@ -41,7 +41,7 @@ def descend(
     best_loss, best_state = np.inf, None
     for _ in range(epochs):
         network.train()
-        for indices in torch.randperm(len(windows)).split(batch_size):
+        for indices in torch.split(torch.randperm(len(windows)), batch_size):
             optimiser.zero_grad()
             value = loss(torch.from_numpy(windows[indices.numpy()]), torch.from_numpy(windows.targets)[indices])
             torch.autograd.backward(value)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Example:
     """1 for left and 0 for right, or a score from 0 to 100."""
     subject: str = ""
     run: str = ""
-    stimulus: Stimulus = Stimulus()
+    stimulus: Stimulus = field(default_factory=Stimulus)
 
     def __len__(self) -> int:
         return len(self.samples) - LEAD
@@ -71,7 +71,9 @@ def labelled_stretches(recording: Recording, labels: Labels, task: str) -> list[
                 raise InputError(f"{recording.name}: the event {event.text[:40]!r} is no score from 0 to 100.")
             stretches.append((event.onset_s, event.onset_s + event.duration_s, score))
     if not stretches:
-        raise InputError(f"{recording.name} has no scores. Give PhyAAt files, or events with a duration that read score=80.")
+        raise InputError(
+            f"{recording.name} has no scores. Give PhyAAt files, or events with a duration that read score=80."
+        )
     return stretches
 
 
@@ -84,12 +86,18 @@ def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, f
     check_size(size)
     pieces: dict[int, list[Example]] = {}
     for segment in recording.segments:
-        inside = [i for i, (start_s, stop_s, _) in enumerate(stretches) if start_s < segment.stop_s and stop_s > segment.start_s]
+        inside = [
+            i
+            for i, (start_s, stop_s, _) in enumerate(stretches)
+            if start_s < segment.stop_s and stop_s > segment.start_s
+        ]
         if not inside:
             continue
         front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels))
         rate_hz = settings.rate_hz * segment.rate_hz / recording.rate_hz  # by the recording's clock
-        samples = np.zeros((LEAD + int(segment.samples / recording.rate_hz * settings.rate_hz) + 1, len(columns)), np.float32)
+        samples = np.zeros(
+            (LEAD + int(segment.samples / recording.rate_hz * settings.rate_hz) + 1, len(columns)), np.float32
+        )
         clean, filled = np.zeros(len(samples), bool), LEAD
         for block, _ in segment.blocks(columns):
             for hop in front_end.process(block):

@@ -34,8 +34,13 @@ def to_onnx(network: nn.Module, card: ModelCard) -> bytes:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further package
         torch.onnx.export(
-            _Exported(network, card.task).eval(), tuple(inputs.values()), content,  # type: ignore[arg-type]
-            input_names=list(inputs), output_names=[output], opset_version=OPSET, dynamo=False,
+            _Exported(network, card.task).eval(),
+            tuple(inputs.values()),
+            content,  # type: ignore[arg-type]
+            input_names=list(inputs),
+            output_names=[output],
+            opset_version=OPSET,
+            dynamo=False,
             dynamic_axes={name: {0: "batch", 1: "samples"} for name in inputs} | {output: {0: "batch"}},
         )
     return with_card(content.getvalue(), card)

@@ -55,8 +55,13 @@ class Method:
     def card(self, view: View) -> ModelCard:
         kind = self.kind
         return ModelCard(
-            self.decoder.lower(), view.channels, view.positions, view.front_end, kind.task,
-            kind.min_window_s or self.window_s, kind.context + DELAYS * self.artifact_filter,
+            self.decoder.lower(),
+            view.channels,
+            view.positions,
+            view.front_end,
+            kind.task,
+            kind.min_window_s or self.window_s,
+            kind.context + DELAYS * self.artifact_filter,
             view.envelope if kind.takes_envelopes else None,
         )
 

@@ -30,7 +30,9 @@ def predict(model: Model, windows: WindowSet) -> Array:
     return np.concatenate([np.zeros(0, np.float32), *map(model.network, batches)])
 
 
-def possible_windows(model_min_s: float, examples: Sequence[Example], rate_hz: int, wanted: Iterable[float]) -> list[float]:
+def possible_windows(
+    model_min_s: float, examples: Sequence[Example], rate_hz: int, wanted: Iterable[float]
+) -> list[float]:
     """Those that the decoder takes, and that fit in at least half of the trials."""
     typical = np.median([len(example) for example in examples])
     return [window_s for window_s in wanted if model_min_s <= window_s and round(window_s * rate_hz) <= typical]

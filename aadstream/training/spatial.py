@@ -90,7 +90,7 @@ class _Sample:
 
     def log_power(self, band: Band, spatial: Array) -> Array:
         sources = self._filtered(band, spatial.T.astype(np.float32) @ self._eeg)
-        return np.log(np.mean(sources**2, axis=2) + 1e-9, dtype=float)
+        return np.asarray(np.log(np.mean(sources**2, axis=2) + 1e-9), float)
 
 
 def _outermost(filters: Array) -> Array:

@@ -32,10 +32,11 @@ class Fold:
 
 def _hold_out(keys: Sequence[str | None]) -> list[Fold]:
     """A fold for each key. Examples with None are only ever trained on."""
-    return [
-        Fold(name, *(tuple(i for i, key in enumerate(keys) if (key == name) == held) for held in (False, True)))
-        for name in dict.fromkeys(key for key in keys if key is not None)
-    ]
+    folds = []
+    for name in dict.fromkeys(key for key in keys if key is not None):
+        train, test = (tuple(i for i, key in enumerate(keys) if (key == name) == held) for held in (False, True))
+        folds.append(Fold(name, train, test))
+    return folds
 
 
 def by_trial(examples: Sequence[Example], folds: int) -> list[Fold]:

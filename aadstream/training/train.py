@@ -77,14 +77,26 @@ def survey(sources: Sequence[Source], progress: Progress) -> Survey:
         recording = source.read()
         for warning in recording.warnings:
             log.warning("%s", warning)
-        found.append(Survey(recording.channels, recording.other_channels, recording.cap, recording.simulated, (recording.fingerprint(),)))
+        found.append(
+            Survey(
+                recording.channels,
+                recording.other_channels,
+                recording.cap,
+                recording.simulated,
+                (recording.fingerprint(),),
+            )
+        )
         del recording
     fingerprints = [one.fingerprints[0] for one in found]
     for index, fingerprint in enumerate(fingerprints):
         if (first := fingerprints.index(fingerprint)) < index:
-            raise InputError(f"{sources[index].path} starts with the same EEG as {sources[first].path}. Give one of them.")
+            raise InputError(
+                f"{sources[index].path} starts with the same EEG as {sources[first].path}. Give one of them."
+            )
     shared = set.intersection(*({label_key(label) for label in one.channels + one.other_channels} for one in found))
-    channels, others = (tuple(n for n in names if label_key(n) in shared) for names in (found[0].channels, found[0].other_channels))
+    channels, others = (
+        tuple(n for n in names if label_key(n) in shared) for names in (found[0].channels, found[0].other_channels)
+    )
     dropped = sorted({label for one in found for label in one.channels if label_key(label) not in shared})
     if len(channels) < max(2, max(len(one.channels) for one in found) // 2):
         raise InputError(
@@ -100,7 +112,9 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
     tested = [example for _, examples, _ in held_out for example in examples]
     wanted = sorted({*scoring.WINDOWS_S, card.min_window_s})
     results = {
-        window_s: [result for model, examples, _ in held_out for result in scoring.score_trials(model, examples, window_s)]
+        window_s: [
+            result for model, examples, _ in held_out for result in scoring.score_trials(model, examples, window_s)
+        ]
         for window_s in scoring.possible_windows(card.min_window_s, tested, card.front_end.rate_hz, wanted)
     }
     curve = {window_s: scoring.accuracy(some) for window_s, some in results.items() if some}
@@ -108,7 +122,9 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
         raise InputError("No held-out trial has a clean window. Give longer trials, and check the EEG's quality.")
     judged = results[min(curve, key=lambda window_s: abs(window_s - method.window_s))]
     point = mesd(list(curve), list(curve.values()))
-    windows_s = {w for w in curve if w <= max(scoring.CONTROL_WINDOW_S, min(curve))} | {point.window_s if point else min(curve)}
+    windows_s = {w for w in curve if w <= max(scoring.CONTROL_WINDOW_S, min(curve))} | {
+        point.window_s if point else min(curve)
+    }
     stretch_s = float(np.clip(3 * point.mesd_s if point else 0, scoring.STRETCH_S, 120))
     parts = []
     for index, (model, examples, _) in enumerate(held_out):
@@ -133,13 +149,22 @@ def _validate_score(card: ModelCard, held_out: HeldOut) -> ModelCard:
     ours, guessing = [error for error, _ in errors], [error for _, error in errors]
     p_value = statistics.wilcoxon_p_value(ours, guessing, "less")
     return replace(
-        card, above_chance=p_value < statistics.ALPHA, p_value=p_value, mae=float(np.mean(ours)),
+        card,
+        above_chance=p_value < statistics.ALPHA,
+        p_value=p_value,
+        mae=float(np.mean(ours)),
         mean_guess_mae=float(np.mean(guessing)),
     )
 
 
 def train(
-    data: Data, out: Path, method: Method, *, split: str = "trial", seed: int = 0, force: bool = False,
+    data: Data,
+    out: Path,
+    method: Method,
+    *,
+    split: str = "trial",
+    seed: int = 0,
+    force: bool = False,
     progress: Progress = no_progress,
 ) -> ModelCard:
     """Write the model, even one that is not above chance: its card says so wherever it is used."""
@@ -153,7 +178,10 @@ def train(
     for index, source in enumerate(sources):
         progress("Filtering", index / len(sources))
         some = data.examples(source.read(), view, method.kind.task)
-        examples += [replace(one, run=str(index), subject=one.subject or (str(index) if "subject" in split else "")) for one in some]
+        examples += [
+            replace(one, run=str(index), subject=one.subject or (str(index) if "subject" in split else ""))
+            for one in some
+        ]
         check_size(sum(example.samples.nbytes for example in examples))
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
@@ -170,7 +198,10 @@ def train(
         "fingerprints": found.fingerprints,
         "trials": len(examples),
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
-        "method": method, "split": split, "folds": len(folds), "seed": seed,
+        "method": method,
+        "split": split,
+        "folds": len(folds),
+        "seed": seed,
         "versions": {"aadstream": __version__} | {name: metadata.version(name) for name in ("torch", "onnx")},
     }
     card = replace(card, simulated=found.simulated, provenance=plain(provenance))

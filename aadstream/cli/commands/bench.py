@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -11,32 +12,43 @@ from aadstream.words import figure
 _FILES = "bench.json", "bench.png"
 
 
+def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    delay, switching = result["audio_delay"], result["switching"]
+    yield (
+        "EEG filters' group delay",
+        ", ".join(f"{ms:.0f} ms at {hz} Hz" for hz, ms in result["group_delay_ms"].items()),
+    )
+    yield "audio deadline", f"{result['audio_deadline_ms']:.2f} ms"
+    ours, reference = (figure(result[name], "{}") for name in ("dropouts", "pass_through_dropouts"))
+    yield "dropouts", f"{ours} (a pass-through callback: {reference})"
+    total = f"{result['audio_delay_ms']:.1f} ms{' (estimate)' * delay['is_estimate']}"
+    parts = f"chain {delay['chain_ms']:.1f} ms, buffers {delay['buffers_ms_estimate']:.1f} ms (estimate)"
+    yield "microphone to ear", f"{total}: {parts}, device loop {figure(delay['device_loop_ms'], '{:.1f} ms')}"
+    switch, comfort = figure(switching.get("switch_s"), "{:.1f} s"), figure(switching.get("comfort"), "{:.0%}")
+    trials = "simulated trials" if switching["simulated"] else "trials"
+    yield "switch time, apart from these", f"{switch} at comfort {comfort}, on the model's held-out {trials}"
+    yield "EEG samples", "{recorded} recorded of {sent} sent".format(**result["samples"])
+    sizes = (f"{when.replace('_', ' ')} {mb:.0f} MB" for when, mb in result["live_memory_mb"].items() if mb)
+    yield "live memory", ", ".join(sizes)
+    sizes = ("{peak_memory_mb:.0f} MB for {seconds:g} s".format(**replay) for replay in result["replays"])
+    yield "replay", f"{result['replay_x_realtime']:.0f} times real time; {', '.join(sizes)}"
+    yield "start-up", f"{result['startup_s']:.2f} s"
+    for name, points in result["scaling"].items():
+        yield f"p50 ms by {name}", ", ".join(f"{size}: {point['p50']:.3f}" for size, point in points.items())
+
+
 def _print(result: dict[str, Any]) -> None:
     from aadstream.report.bench import timed_rows
 
-    load, delay, switching = result["load"], result["audio_delay"], result["switching"]
     say(
-        f"Simulated EEG, {load['channels']} channels at {load['rate_hz']:g} Hz; {load['beamformer']} beams on "
-        f"{load['microphones']} microphones, {load['block']} frames at {load['audio_rate_hz']} Hz, on {load['device'] or 'no device'}."
+        "Simulated EEG, {channels} channels at {rate_hz:g} Hz; {beamformer} beams on {microphones} microphones, "
+        "{block} frames at {audio_rate_hz} Hz; device: {device}.".format(**result["load"])
     )
-    rows = [[title, *(f"{row[part]:.3f}" for part in ("p50", "p99", "max"))] for title, row in timed_rows(result).items()]
-    print_table(["ms", "p50", "p99", "max"], rows)
-    lines = {
-        "EEG filters' group delay": ", ".join(f"{ms:.0f} ms at {hz} Hz" for hz, ms in result["group_delay_ms"].items()),
-        "audio deadline": f"{result['audio_deadline_ms']:.2f} ms",
-        "dropouts": f"{figure(result['dropouts'], '{}')} (a pass-through callback: {figure(result['pass_through_dropouts'], '{}')})",
-        "microphone to ear": f"{result['audio_delay_ms']:.1f} ms{' (estimate)' * delay['is_estimate']}: chain {delay['chain_ms']:.1f} ms, "
-        f"buffers {delay['buffers_ms_estimate']:.1f} ms (estimate), device loop {figure(delay['device_loop_ms'], '{:.1f} ms')}",
-        "switch time, apart from these": f"{figure(switching.get('switch_s'), '{:.1f} s')} at comfort "
-        f"{figure(switching.get('comfort'), '{:.0%}')}, on the model's held-out {'simulated ' * switching['simulated']}trials",
-        "EEG samples": "{recorded} recorded of {sent} sent".format(**result["samples"]),
-        "live memory": ", ".join(f"{figure(mb, '{:.0f} MB')} {when.replace('_', ' ')}" for when, mb in result["live_memory_mb"].items()),
-        "replay": f"{result['replay_x_realtime']:.0f} times real time; "
-        + ", ".join("{peak_memory_mb:.0f} MB for {seconds:g} s".format(**replay) for replay in result["replays"]),
-        "start-up": f"{result['startup_s']:.2f} s",
-        **{f"p50 ms by {name}": ", ".join(f"{size}: {point['p50']:.3f}" for size, point in points.items()) for name, points in result["scaling"].items()},
-    }
-    for title, text in lines.items():
+    parts = "p50", "p99", "max"
+    print_table(
+        ["ms", *parts], [[title, *(f"{row[p]:.3f}" for p in parts)] for title, row in timed_rows(result).items()]
+    )
+    for title, text in _lines(result):
         say(f"{title:>30}  {text}")
     if not result["peer_hop_ms"]:
         say('The peer was skipped. It needs a cnn model and: pip install ".[peer]"')
@@ -47,7 +59,9 @@ def command(
     seconds: Annotated[float, Option(help="How long to measure the live loop.")] = 20.0,
     json: o.Json = False,
     eeg_rate: Annotated[float, Option(metavar="HZ", help="The rate of the EEG that loads the loop.")] = 2048.0,
-    budget: Annotated[list[str] | None, Option(metavar="FIELD=LIMIT", help="Exit with 1 if missed. May be repeated.")] = None,
+    budget: Annotated[
+        list[str] | None, Option(metavar="FIELD=LIMIT", help="Exit with 1 if missed. May be repeated.")
+    ] = None,
     **flags: Any,
 ) -> None:
     """Measure how late the system is on this machine, and where the time goes."""
@@ -66,7 +80,13 @@ def command(
     check_new_folder(out, _FILES, bool(flags.pop("force")))
     # The heaviest chain is the default. Its beams cannot be learned from a device, but MVDR's cost the same.
     beamformer = "mvdr" if flags["input_device"] and not flags["fit"] else "learned"
-    defaults = {"model": MODEL, "block": 128, "beamformer": beamformer, "audiogram": DATA / "audiogram.csv", "gain": -20.0}
+    defaults: dict[str, Any] = {
+        "model": MODEL,
+        "block": 128,
+        "beamformer": beamformer,
+        "audiogram": DATA / "audiogram.csv",
+        "gain": -20.0,
+    }
     settings = session_settings(**defaults | {name: value for name, value in flags.items() if value is not None})
     with displays(settings) as shown, progress_bar() as progress:
         result = bench(settings, eeg_rate, seconds, shown, progress)

@@ -18,7 +18,9 @@ def command(
     rest_seconds: Annotated[float, Option(help="The pause after a trial.")] = 3.0,
     decoder: Annotated[str, Option(help="The decoder to train.")] = "cnn",
     seed: Annotated[int | None, Option(min=0, max=2**31, help="Fixes the order of the trials.")] = None,
-    fit_beams: Annotated[bool, Option("--fit-beams", help="First record each talker alone, for learned beams.")] = False,
+    fit_beams: Annotated[
+        bool, Option("--fit-beams", help="First record each talker alone, for learned beams.")
+    ] = False,
     loudspeakers: Annotated[str | None, Option(metavar="NAME", help="The device that plays them for that.")] = None,
     **flags: Any,
 ) -> None:

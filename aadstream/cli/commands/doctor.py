@@ -17,7 +17,9 @@ def command(json: o.Json = False, **flags: Any) -> None:
     if json:
         print_json(vars(checkup))
         return
-    for title, lines in zip(("LSL streams", "Sound devices", "In order", "Problems"), vars(checkup).values(), strict=True):
+    for title, lines in zip(
+        ("LSL streams", "Sound devices", "In order", "Problems"), vars(checkup).values(), strict=True
+    ):
         say(f"{title}:")
         for line in lines or ["none"]:
             say(f"  {line}")

@@ -20,11 +20,19 @@ def command(recording: o.Recording, json: o.Json = False, **flags: Any) -> None:
         warnings.append(f"This is {names[0]}, the first of {len(names)}: {', '.join(names)}. Choose with --subject.")
     events = dict(Counter(event.text for event in found.events))
     if json:
-        print_json({
-            "rate_hz": found.rate_hz, "seconds": found.seconds, "channels": found.channels,
-            "other_channels": found.other_channels, "events": events, "warnings": warnings,
-            "segments": len(found.segments), "subject": found.subject or None, "simulated": found.simulated,
-        })
+        print_json(
+            {
+                "rate_hz": found.rate_hz,
+                "seconds": found.seconds,
+                "channels": found.channels,
+                "other_channels": found.other_channels,
+                "events": events,
+                "warnings": warnings,
+                "segments": len(found.segments),
+                "subject": found.subject or None,
+                "simulated": found.simulated,
+            }
+        )
         return
     say(f"{found.name}: {found.seconds:.1f} s at {found.rate_hz:g} Hz{', simulated' if found.simulated else ''}")
     say(f"EEG channels ({len(found.channels)}): {' '.join(found.channels)}")

@@ -18,8 +18,10 @@ def command(
 
     best = mesd(*read_curve(curve))
     if best is None:
-        raise InputError(f"No accuracy in {curve} is above 0.5, so the gain would never switch. It needs a better decoder.")
+        raise InputError(
+            f"No accuracy in {curve} is above 0.5, so the gain would never switch. It needs a better decoder."
+        )
     if json:
         print_json(vars(best))
     else:
-        say(f"MESD {best.mesd_s:.4g} s, with {best.states} states and {best.window_s:.3g} s windows at {best.accuracy:.1%}.")
+        say(f"MESD {best.mesd_s:.4g} s, {best.states} states, {best.window_s:.3g} s windows at {best.accuracy:.1%}.")

@@ -10,8 +10,7 @@ from aadstream.cli.results import finish_run
 
 @takes(RUN, LABELS, AUDIO, FILE)
 def command(
-    recording: Annotated[Path | None, Argument(metavar="REC", help="An EEG file, or a data set.")] = None,
-    **flags: Any,
+    recording: Annotated[Path | None, Argument(metavar="REC", help="An EEG file, or a data set.")] = None, **flags: Any
 ) -> None:
     """Run a recording through the loop, and write the sound, the decisions and a report."""
     from aadstream.session.replay import replay

@@ -51,4 +51,6 @@ def read(path: Path, options: SourceOptions) -> Recording:
     warnings = [f"This subject attends {side} throughout, so a side decoder needs several subjects."]
     warnings += [ADVICE] if any(part.envelopes is None for part in parts) else []
     labels = [*pin_names(128), "EXG1", "EXG2"]
-    return join(path, parts, content["fs"].rate_hz(), labels, options, advice=ADVICE, warnings=warnings, cap="biosemi128")
+    return join(
+        path, parts, content["fs"].rate_hz(), labels, options, advice=ADVICE, warnings=warnings, cap="biosemi128"
+    )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ class Part:
     envelopes: Array | None = None
     """`(samples, 2)`: left, then right."""
     talkers: tuple[Path, Path] | None = None
-    stimulus: Stimulus = Stimulus()
+    stimulus: Stimulus = field(default_factory=Stimulus)
 
 
 def natural(text: str) -> list[tuple[int, str]]:
@@ -102,6 +102,13 @@ def join(
             events.append(Event(start_s + onset_s, end_s - onset_s, side))
     envelopes = ENVELOPE_CHANNELS if all(part.envelopes is not None for part in chosen) else ()
     return Recording(
-        path.name, rate_hz, layout.names(layout.eeg), layout.names(layout.other) + envelopes, tuple(segments),
-        tuple(events), (*warnings, *layout.warnings), cap=cap or layout.cap, advice=advice,
+        path.name,
+        rate_hz,
+        layout.names(layout.eeg),
+        layout.names(layout.other) + envelopes,
+        tuple(segments),
+        tuple(events),
+        (*warnings, *layout.warnings),
+        cap=cap or layout.cap,
+        advice=advice,
     )

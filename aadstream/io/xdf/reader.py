@@ -142,7 +142,14 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
         for stamp_s, row in zip(stamps_s, values, strict=True)
     ]
     return Recording(
-        path.name, rate_hz, first.names(first.eeg), first.names(first.other), tuple(segments), tuple(events),
-        (*warnings, *first.warnings), header.notes.get("subject", ""), header.notes.get("simulated") == "true",
+        path.name,
+        rate_hz,
+        first.names(first.eeg),
+        first.names(first.other),
+        tuple(segments),
+        tuple(events),
+        (*warnings, *first.warnings),
+        header.notes.get("subject", ""),
+        header.notes.get("simulated") == "true",
         first.cap or header.notes.get("cap", ""),
     )

@@ -113,14 +113,18 @@ def _open_stream(link: AudioLink, callback: Callback) -> Any:
     if output.device is None:
         discarded = np.zeros((link.block_frames, 2), np.float32)
         return sound.InputStream(
-            device=find_device(output.input_device, "input").index, channels=link.beams.inputs,
-            callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest), **common,
+            device=find_device(output.input_device, "input").index,
+            channels=link.beams.inputs,
+            callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest),
+            **common,
         )
     speaker = find_device(output.device, "output").index
     if output.input_device is None:
         return sound.OutputStream(device=speaker, channels=output.channels, callback=callback.output, **common)
     devices = find_device(output.input_device, "input").index, speaker
-    return sound.Stream(device=devices, channels=(link.beams.inputs, output.channels), callback=callback.duplex, **common)
+    return sound.Stream(
+        device=devices, channels=(link.beams.inputs, output.channels), callback=callback.duplex, **common
+    )
 
 
 def play(link: AudioLink) -> None:

@@ -11,8 +11,8 @@ from aadstream.common import NEUTRAL, Array
 from aadstream.eeg.ring import RingBuffer
 from aadstream.errors import InputError
 from aadstream.io.devices import NoSound, Output, choose_devices
-from aadstream.session.live.audio_process import TALKERS, AudioLink, feed, play
 from aadstream.processes import call_apart, end, spawn
+from aadstream.session.live.audio_process import TALKERS, AudioLink, feed, play
 from aadstream.session.live.shared import RingReader, SharedRing, new_controls
 from aadstream.session.run import Warnings
 from aadstream.session.settings import SessionSettings
@@ -29,7 +29,9 @@ def find_output(settings: SessionSettings, warnings: Warnings | None) -> Output:
     if (settings.output_device or "").lower() == "none" and not settings.input_device:
         return Output()
     try:
-        output = call_apart("Listing the sound devices", 30, choose_devices, settings.output_device, settings.input_device)
+        output = call_apart(
+            "Listing the sound devices", 30, choose_devices, settings.output_device, settings.input_device
+        )
     except NoSound as error:
         if warnings is None or settings.output_device or settings.input_device:
             raise NoSound(f"{error} To go without sound, pass --output-device none.") from None
@@ -50,9 +52,14 @@ class Player:
         self.controls.steer, self.controls.depth_db = NEUTRAL, sound.aid.depth_db
         columns = sound.beams.inputs + 2 * isinstance(sound.source, RenderedTalkers)
         self.link = AudioLink(
-            output, sound.beams, sound.aid, block_frames, self.controls,
+            output,
+            sound.beams,
+            sound.aid,
+            block_frames,
+            self.controls,
             SharedRing(_SOURCE_S * rate_hz, columns) if sound.source else None,
-            SharedRing(_HEARD_S * rate_hz, 6), SharedRing(2**19, 1),
+            SharedRing(_HEARD_S * rate_hz, 6),
+            SharedRing(2**19, 1),
         )
         self.fault = ""
         """Why there is no sound, while there is none."""

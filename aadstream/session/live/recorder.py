@@ -81,11 +81,20 @@ class Recorder:
         extra = ENVELOPE_CHANNELS if envelopes else ()
         units = header.units if len(header.units) == header.channel_count else ("",) * header.channel_count
         stored = replace(
-            header, type="EEG", rate_hz=amplifier.rate_hz, channel_count=header.channel_count + len(extra),
+            header,
+            type="EEG",
+            rate_hz=amplifier.rate_hz,
+            channel_count=header.channel_count + len(extra),
             format=("double64" if wide else "float32") if envelopes else header.format,
-            labels=layout.labels + extra, units=units + ("",) * len(extra),
+            labels=layout.labels + extra,
+            units=units + ("",) * len(extra),
             types=(*("EEG" if is_eeg else "Misc" for is_eeg in layout.is_eeg), *("Envelope" for _ in extra)),
-            notes={**header.notes, "format": FORMAT, "session": self._session, **({"cap": layout.cap} if layout.cap else {})},
+            notes={
+                **header.notes,
+                "format": FORMAT,
+                "session": self._session,
+                **({"cap": layout.cap} if layout.cap else {}),
+            },
         )
         self._jobs.append(partial(self._begin_eeg, stored))
 

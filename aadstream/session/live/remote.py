@@ -10,8 +10,8 @@ from aadstream.common import Array
 from aadstream.decoding.loop import Unavailable
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
-from aadstream.session.live.network_process import Mailbox, serve
 from aadstream.processes import end, spawn
+from aadstream.session.live.network_process import Mailbox, serve
 
 ANSWER_S = 0.3
 START_S = 60.0

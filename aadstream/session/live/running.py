@@ -13,8 +13,8 @@ from aadstream.decoding.model import Model
 from aadstream.io.channels import unit_warning
 from aadstream.io.outputs import write_json
 from aadstream.io.recording import Trial
-from aadstream.session.live.player import find_output
 from aadstream.processes import stop_on_interrupt
+from aadstream.session.live.player import find_output
 from aadstream.session.live.scout import Scout
 from aadstream.session.live.session import LiveSession
 from aadstream.session.live.status import Display, Status
@@ -60,7 +60,9 @@ class _Narrator:
                 self._fault = ""
         if len(status.bad) <= len(status.levels) // 8:
             names = session.steerer.channels
-            warnings.add(*(f"Channel {names[i]} is {why}: it is repaired from its neighbours." for i, why in status.bad.items()))
+            warnings.add(
+                *(f"Channel {names[i]} is {why}: it is repaired from its neighbours." for i, why in status.bad.items())
+            )
         if not self._units_checked and session.samples >= 2 * self._scout.first.rate_hz:
             self._units_checked = True
             warnings.add(*filter(None, [unit_warning(np.concatenate(session.start_of_eeg), self._scout.first.name)]))
@@ -153,7 +155,9 @@ def run_live(
 
     recorder = session.recorder
     seconds = session.steerer.last_s
-    trials: list[Trial] = [replace(t, stop_s=min(t.stop_s, seconds + 1e-3)) for t in recorder.trials if t.start_s < seconds]
+    trials: list[Trial] = [
+        replace(t, stop_s=min(t.stop_s, seconds + 1e-3)) for t in recorder.trials if t.start_s < seconds
+    ]
     clips = recorder.clips[: recorder.sound_frames]
     limited = session.player.controls.limited_frames / max(1, recorder.sound_frames)
     heard = Heard(sound.beams.rate_hz, limited_share=limited, pattern_db=sound.pattern_db())
@@ -167,6 +171,8 @@ def run_live(
 
     run = finish()  # first without the slow part, which the user may interrupt
     if model and trials and isinstance(sound.source, RenderedTalkers):
-        heard.benefit = render(prepare_sound(settings, passages), recorder.track, trials, seconds, None, progress).benefit
+        heard.benefit = render(
+            prepare_sound(settings, passages), recorder.track, trials, seconds, None, progress
+        ).benefit
         run = finish()
     return run

@@ -65,7 +65,11 @@ class Scout:
     def _connect_markers(self, visible: list[lsl.Visible]) -> None:
         for stream in visible:
             header = stream.header
-            if self._is_wanted_markers(header) and header.uid not in self._markers and len(self._markers) < MAX_MARKER_STREAMS:
+            if (
+                self._is_wanted_markers(header)
+                and header.uid not in self._markers
+                and len(self._markers) < MAX_MARKER_STREAMS
+            ):
                 with contextlib.suppress(lsl.Lost, ValueError):
                     inlet = lsl.Inlet(stream)
                     inlet.open()

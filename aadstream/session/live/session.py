@@ -8,7 +8,6 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,9 +22,9 @@ from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.io import lsl
 from aadstream.io.devices import Output
+from aadstream.processes import LOOP_PRIORITY, normal_priority, raise_priority
 from aadstream.session.live.amplifier import Amplifier, Chunk
 from aadstream.session.live.player import LiveEnvelopes, Player
-from aadstream.processes import LOOP_PRIORITY, normal_priority, raise_priority
 from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
 from aadstream.session.live.remote import RemoteNetwork
 from aadstream.session.live.scout import Scout
@@ -44,7 +43,12 @@ class LiveSession:
     """`open`, `begin`, `run` and `close`, in that order. Other threads may call `status`, `obey` and `mark`."""
 
     def __init__(
-        self, settings: SessionSettings, scout: Scout, model: Model | None, score_model: Model | None, warnings: Warnings
+        self,
+        settings: SessionSettings,
+        scout: Scout,
+        model: Model | None,
+        score_model: Model | None,
+        warnings: Warnings,
     ) -> None:
         self.settings, self.warnings = settings, warnings
         self._scout, self._model = scout, model
@@ -65,7 +69,8 @@ class LiveSession:
         try:
             self.network = RemoteNetwork(model, model.card.controller(settings.controller).window_s) if model else None
             self._scores = LiveScores(score_model, lambda *row: self.recorder.score(*row)) if score_model else None
-            for network in filter(None, [self.network, self._scores and self._scores.network]):
+            self._networks = [one for one in (self.network, self._scores.network if self._scores else None) if one]
+            for network in self._networks:
                 self._resources.callback(network.close)
             self.steerer = Steerer(scout.first, model, settings.controller, self.network, self._emit)
             self._connect(scout.first)
@@ -93,7 +98,7 @@ class LiveSession:
         self._outlet: Any = lsl.open_outlet(replace(DECISIONS, source_id=f"{source_id}-decisions"))
         self._events: Any = lsl.open_outlet(replace(OWN_MARKERS, source_id=f"{source_id}-events"))
         self.player.wait_ready()
-        for network in filter(None, [self.network, self._scores and self._scores.network]):
+        for network in self._networks:
             network.wait_ready()
         self._scout.start()
 
@@ -232,18 +237,31 @@ class LiveSession:
         pattern_db = sound.pattern_db()
         chain_s = HearingAid(sound.beams, sound.aid).delay_frames / self.player.rate_hz
         return Setup(
-            title, self._scout.first.header.name, self.steerer.channels, self.steerer.positions, self.settings.angles,
+            title,
+            self._scout.first.header.name,
+            self.steerer.channels,
+            self.steerer.positions,
+            self.settings.angles,
             None if pattern_db is None else pattern_db.round(1).tolist(),
-            1e3 * (chain_s + controls.input_latency_s + controls.output_latency_s), tuple(self.warnings),
+            1e3 * (chain_s + controls.input_latency_s + controls.output_latency_s),
+            tuple(self.warnings),
         )
 
     def status(self) -> Status:
         front_end, now_s = self.steerer.loop.front_end, self.now_s()
         label = next((trial.side for trial in self.recorder.trials if trial.start_s <= now_s < trial.stop_s), "")
         return Status(
-            [self._recent.popleft() for _ in range(len(self._recent))], label, self.cue, self.note,
-            front_end.levels.round(2).tolist(), dict(front_end.bad.reasons), self._delay_ms,
-            self.player.controls.dropouts, self.steerer.gaps, self._depth_db, self._bypass,
+            [self._recent.popleft() for _ in range(len(self._recent))],
+            label,
+            self.cue,
+            self.note,
+            front_end.levels.round(2).tolist(),
+            dict(front_end.bad.reasons),
+            self._delay_ms,
+            self.player.controls.dropouts,
+            self.steerer.gaps,
+            self._depth_db,
+            self._bypass,
             self._scores.latest if self._scores else None,
         )
 

@@ -42,9 +42,9 @@ class SharedRing:
 
     def __init__(self, capacity: int, channels: int) -> None:
         self.capacity = capacity
-        self._memory = RawArray(ctypes.c_float, capacity * channels)
+        self._memory: Any = RawArray(ctypes.c_float, capacity * channels)
         self._written = RawValue(ctypes.c_int64)
-        self._rows = np.frombuffer(self._memory, np.float32).reshape(capacity, channels)
+        self._rows: Array = np.frombuffer(self._memory, np.float32).reshape(capacity, channels)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self.capacity, self._memory, self._written

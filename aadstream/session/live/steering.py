@@ -57,7 +57,11 @@ class Steerer:
     """Feeds the EEG to the decoding loop, and hands each decision to `emit` in rising order of time."""
 
     def __init__(
-        self, amplifier: Amplifier, model: Model | None, controller: str, network: RemoteNetwork | None,
+        self,
+        amplifier: Amplifier,
+        model: Model | None,
+        controller: str,
+        network: RemoteNetwork | None,
         emit: Callable[[Decision], None],
     ) -> None:
         self._model, self._emit = model, emit

@@ -11,13 +11,7 @@ from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, Layout, discri
 from aadstream.training.splits import validation_split
 
 FILTERS, TAPS = 5, 17
-LAYOUTS: list[Layout] = [
-    {ALPHA: 2, BETA: 2, BROAD: 1},
-    {BROAD: 5},
-    {ALPHA: 5},
-    {BETA: 5},
-    {DELTA: 2, BROAD: 3},
-]
+LAYOUTS: list[Layout] = [{ALPHA: 2, BETA: 2, BROAD: 1}, {BROAD: 5}, {ALPHA: 5}, {BETA: 5}, {DELTA: 2, BROAD: 3}]
 
 
 class LocusCnn(nn.Module):
@@ -41,9 +35,13 @@ def _paper_recipe(network: LocusCnn, task: Task) -> None:
     for parameter in network.parameters():
         nn.init.normal_(parameter, std=0.5)
     descend(
-        network, lambda x, y: balanced_loss(network(x), y, 0.5),
-        torch.optim.SGD(network.parameters(), lr=0.09, momentum=0.9, weight_decay=5e-4), training,
-        epochs=task.epochs or 100, batch_size=20, validation=validation,
+        network,
+        lambda x, y: balanced_loss(network(x), y, 0.5),
+        torch.optim.SGD(network.parameters(), lr=0.09, momentum=0.9, weight_decay=5e-4),
+        training,
+        epochs=task.epochs or 100,
+        batch_size=20,
+        validation=validation,
         rate_factor=lambda epoch: 0.5 ** ((epoch >= 10) + (epoch >= 35)),
     )
 
@@ -54,7 +52,7 @@ def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:
     sample = windows.spread(4000)
     with torch.no_grad():
         network.convolution.weight[:] = torch.from_numpy(bank.spatial[:, :, None] * bank.temporal[:, None])
-        network.convolution.bias[:] = 0
+        nn.init.zeros_(network.get_parameter("convolution.bias"))
         pooled = outputs(network.pooled, windows.batches(sample))
         usual = np.median(pooled, axis=0) + 1e-9
         network.convolution.weight /= torch.from_numpy(usual)[:, None, None]
@@ -78,7 +76,8 @@ def _default_recipe(network: LocusCnn, task: Task) -> None:
 
     step = 0.003 * float(network.convolution.weight.detach().std())
     head = [*network.hidden.parameters(), *network.output.parameters()]
-    optimiser = torch.optim.Adam([{"params": network.convolution.parameters(), "lr": step}, {"params": head}], 0.003)
+    optimiser = torch.optim.Adam(head, 0.003)
+    optimiser.add_param_group({"params": network.convolution.parameters(), "lr": step})
     epochs = task.epochs or 4
     descend(network, loss, optimiser, windows, epochs=epochs, batch_size=64, rate_factor=lambda done: 1 - done / epochs)
 

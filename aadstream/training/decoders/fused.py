@@ -7,6 +7,7 @@ import torch
 from scipy import signal
 from torch import Tensor, nn
 
+from aadstream.common import Array
 from aadstream.control.tuning import calibration_slope
 from aadstream.training.decoders import cnn, linear
 from aadstream.training.decoders.base import Decoder, Fitted, Task
@@ -29,9 +30,10 @@ class FusedNetwork(nn.Module):
 
 
 def fit(task: Task) -> Fitted:
-    """The CNN is calibrated on training trials that it has not seen, so it counts for nothing where it knows nothing."""
+    """The CNN is calibrated on trials that it has not seen, so it counts for nothing where it knows nothing."""
     eeg = [replace(one, samples=one.samples[:, :-2]) for one in task.examples]
-    log_odds, sides = [np.zeros(0)], [np.zeros(0)]
+    log_odds: list[Array] = [np.zeros(0)]
+    sides: list[Array] = [np.zeros(0)]
     for fold in by_trial(eeg, 3):
         train, test = fold.select(eeg)
         if len({one.target for one in train}) == 2 and (windows := WindowSet(test, task.window)):

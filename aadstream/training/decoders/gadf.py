@@ -48,7 +48,15 @@ class _Score(nn.Module):
 
 
 def _dense(inputs: int, first: int) -> list[nn.Module]:
-    return [nn.Flatten(), nn.Linear(inputs, first), nn.ReLU(), nn.Dropout(0.3), nn.Linear(first, 16), nn.ReLU(), nn.Linear(16, 1)]
+    return [
+        nn.Flatten(),
+        nn.Linear(inputs, first),
+        nn.ReLU(),
+        nn.Dropout(0.3),
+        nn.Linear(first, 16),
+        nn.ReLU(),
+        nn.Linear(16, 1),
+    ]
 
 
 def _cnn_2d(channels: int, size: int) -> list[nn.Module]:
@@ -86,8 +94,8 @@ class Autoencoder(nn.Module):
             places.append(place)
         images = self.decode(self.encode(images.flatten(1))).reshape(images.shape)
         for layer, (_, _, pool), place in reversed(list(zip(self.up, self.shapes, places, strict=True))):
-            images = layer(nn.functional.max_unpool2d(torch.relu(images), place, pool))
-        return images
+            images = layer(nn.functional.max_unpool2d(torch.relu(images), place, [pool, pool]))
+        return torch.as_tensor(images)
 
 
 def _windows(task: Task) -> WindowSet:

@@ -75,7 +75,9 @@ def choose_ridge(folds: Sequence[Array]) -> float:
     for held in folds:
         for index, strength in enumerate(RIDGES):
             weights = ridge(total - held, strength)
-            scores[index] += weights @ held[:-1, -1] / np.sqrt(weights @ held[:-1, :-1] @ weights * held[-1, -1] + 1e-30)
+            scores[index] += (
+                weights @ held[:-1, -1] / np.sqrt(weights @ held[:-1, :-1] @ weights * held[-1, -1] + 1e-30)
+            )
     return float(RIDGES[np.argmax(scores)])
 
 
@@ -92,7 +94,8 @@ def fit_linear(task: Task, smoothing: Array) -> Fitted:
     def network(moments: Array, slope: float = 1.0) -> LinearNetwork:
         return LinearNetwork(ridge(moments, strength).reshape(len(LAGS), -1), smoothing, slope)
 
-    differences, sides = [np.zeros(0)], [np.zeros(0)]
+    differences: list[Array] = [np.zeros(0)]
+    sides: list[Array] = [np.zeros(0)]
     for part, held in zip(parts, folds, strict=True):  # calibrated on trials that the filter has not seen
         if windows := WindowSet(part, task.window, SPAN + len(smoothing) - 1):
             differences.append(outputs(network(total - held), windows.batches()) / task.window)
@@ -108,6 +111,11 @@ def fit(task: Task) -> Fitted:
 
 
 LINEAR = Decoder(
-    fit, FrontEndSettings(band_hz=(1.0, 9.0)), context=SPAN, min_window_s=0.25, window_s=2.0, takes_envelopes=True,
+    fit,
+    FrontEndSettings(band_hz=(1.0, 9.0)),
+    context=SPAN,
+    min_window_s=0.25,
+    window_s=2.0,
+    takes_envelopes=True,
     map_title="Power of the forward pattern",
 )

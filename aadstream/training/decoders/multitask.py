@@ -22,8 +22,12 @@ class DirectionCnn(nn.Module):
         super().__init__()
         self.channels = channels
         self.shared = nn.Sequential(
-            nn.Conv2d(1, 16, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
-            nn.Conv2d(16, 32, 3, padding=1), nn.MaxPool2d(2, ceil_mode=True), nn.ReLU(),
+            nn.Conv2d(1, 16, 3, padding=1),
+            nn.MaxPool2d(2, ceil_mode=True),
+            nn.ReLU(),
+            nn.Conv2d(16, 32, 3, padding=1),
+            nn.MaxPool2d(2, ceil_mode=True),
+            nn.ReLU(),
         )
         self.feature_shape = (32, -(-channels // 4), -(-window // 4))
         self.dropout = nn.Dropout(0.5)
@@ -61,10 +65,17 @@ def fit(task: Task, reconstruct: bool) -> Fitted:
     network = DirectionCnn(task.channels, task.window).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     both = nn.ModuleList([network])
     if reconstruct:
-        both.append(nn.Sequential(
-            nn.Linear(network.direction.in_features, 1024), nn.ReLU(), nn.Dropout(0.3),
-            nn.Linear(1024, 512), nn.ReLU(), nn.Dropout(0.3), nn.Linear(512, task.window),
-        ))
+        both.append(
+            nn.Sequential(
+                nn.Linear(network.direction.in_features, 1024),
+                nn.ReLU(),
+                nn.Dropout(0.3),
+                nn.Linear(1024, 512),
+                nn.ReLU(),
+                nn.Dropout(0.3),
+                nn.Linear(512, task.window),
+            )
+        )
     left_share = float(training.targets.mean())
 
     def loss(x: Tensor, y: Tensor) -> Tensor:
@@ -85,5 +96,7 @@ def fit(task: Task, reconstruct: bool) -> Fitted:
 
 
 _FRONT_END = FrontEndSettings(band_hz=(1.0, 45.0))
-DIRECTION = Decoder(partial(fit, reconstruct=False), _FRONT_END, min_window_s=None, window_s=2.0, map_title="Layer-wise relevance")
+DIRECTION = Decoder(
+    partial(fit, reconstruct=False), _FRONT_END, min_window_s=None, window_s=2.0, map_title="Layer-wise relevance"
+)
 MULTITASK = replace(DIRECTION, fit=partial(fit, reconstruct=True), learns_from_envelopes=True)

@@ -71,5 +71,7 @@ def random_forest(rows: Array, targets: Array, trials: Array, seed: int) -> Tree
 def boosted_trees(rows: Array, targets: Array, trials: Array, seed: int) -> Trees:
     from xgboost import XGBRegressor
 
-    model = XGBRegressor(n_estimators=60, learning_rate=0.08, colsample_bytree=0.2, max_bin=64, n_jobs=1, random_state=seed)
+    model = XGBRegressor(
+        n_estimators=60, learning_rate=0.08, colsample_bytree=0.2, max_bin=64, n_jobs=1, random_state=seed
+    )
     return from_xgboost(_search(model, [2, 4], rows, targets, trials))

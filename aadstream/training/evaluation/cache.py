@@ -45,13 +45,16 @@ class Stored:
         return Example(rows, rows, self.target, self.subject, self.run, self.stimulus)
 
 
-
 def load_trials(trials: Sequence[Stored], cache: Path) -> list[Example]:
     """Mapped, not read: pooled training leaves it to the system how much is in memory."""
     files = {one.file for one in trials}
-    samples, clean = ({f: np.asarray(np.load(cache / f"{f}-{kind}.npy", "r")) for f in files} for kind in ("samples", "clean"))
+    samples, clean = (
+        {f: np.asarray(np.load(cache / f"{f}-{kind}.npy", "r")) for f in files} for kind in ("samples", "clean")
+    )
     return [
-        replace(one.outline(), samples=samples[one.file][one.start : one.stop], clean=clean[one.file][one.start : one.stop])
+        replace(
+            one.outline(), samples=samples[one.file][one.start : one.stop], clean=clean[one.file][one.start : one.stop]
+        )
         for one in trials
     ]
 
@@ -67,7 +70,11 @@ def eye_channels(found: Survey) -> tuple[str, ...]:
     """Those at the eyes by name, or else the foremost by position. Empty if that would be none, or all."""
     named = tuple(label for label in found.channels + found.other_channels if _EYES.match(label))
     ahead = sorted(
-        ((place[1], label) for label, place in zip(found.channels, positions(found.channels, found.cap), strict=True) if place and place[1] > 0.04),
+        (
+            (place[1], label)
+            for label, place in zip(found.channels, positions(found.channels, found.cap), strict=True)
+            if place and place[1] > 0.04
+        ),
         reverse=True,
     )
     chosen = named if len(named) >= 3 else tuple(dict.fromkeys([*named, *(label for _, label in ahead[:_FRONTMOST])]))
@@ -91,7 +98,9 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
         return build(Index, json.loads((cache / "index.json").read_text("utf-8")))
     data, found = experiment.data(), survey(sources, progress)
     eyes = (False, True) if experiment.audit and experiment.task == "side" and eye_channels(found) else (False,)
-    views = {digest(view): view for entry in experiment.decoders for only in eyes for view in [view_of(entry, found, only)]}
+    views = {
+        digest(view): view for entry in experiment.decoders for only in eyes for view in [view_of(entry, found, only)]
+    }
     trials: dict[str, list[Stored]] = {key: [] for key in views}
     names = [source.path.name for source in sources]
     for number, (source, fallback) in enumerate(zip(sources, _subject_names(sources, experiment), strict=True)):
@@ -106,7 +115,9 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
                 np.save(cache / f"{file}-samples.npy", np.concatenate([one.samples for one in examples]))
                 np.save(cache / f"{file}-clean.npy", np.concatenate([one.clean for one in examples]))
             for one in examples:
-                trials[key].append(Stored(file, start, start := start + len(one.samples), one.target, one.subject, run, one.stimulus))
+                trials[key].append(
+                    Stored(file, start, start := start + len(one.samples), one.target, one.subject, run, one.stimulus)
+                )
         del recording
     index = Index(found, {key: tuple(stored) for key, stored in trials.items()})
     cache.mkdir(parents=True, exist_ok=True)

@@ -39,7 +39,9 @@ def _claim(out: Path, identity: str, force: bool) -> Path:
     if not resumable:
         check_new_folder(out, FILES, force)
         if any(work.glob("job-*.json")) and not force:
-            raise InputError(f"{out} holds an unfinished evaluation with other settings or data. Choose another --out, or pass --force.")
+            raise InputError(
+                f"{out} holds an unfinished evaluation of something else. Choose another --out, or pass --force."
+            )
         if marker.exists():
             shutil.rmtree(work)
         elif work.exists() and any(work.iterdir()):
@@ -50,7 +52,12 @@ def _claim(out: Path, identity: str, force: bool) -> Path:
 
 
 def evaluate(
-    experiment: Experiment, out: Path, *, force: bool = False, processes: int | None = None, scheduler: str | None = None,
+    experiment: Experiment,
+    out: Path,
+    *,
+    force: bool = False,
+    processes: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Write `results.csv` and `summary.json`, and return the summary."""
@@ -64,7 +71,9 @@ def evaluate(
         if done := len(jobs) - len(waiting):
             log.info("Resuming: %d of %d fits are done already.", done, len(jobs))
         progress(f"Fitting {len(jobs)} models", done / len(jobs))
-        finished = workers.run_on_cluster(waiting, work, client) if client else workers.run_locally(waiting, work, processes)
+        finished = (
+            workers.run_on_cluster(waiting, work, client) if client else workers.run_locally(waiting, work, processes)
+        )
         with closing(finished):
             for count, (key, result) in enumerate(finished, done + 1):
                 write_json(work / f"job-{key}.json", result)
@@ -76,11 +85,19 @@ def evaluate(
         whole = build(JobResult, json.loads((work / f"job-{key}.json").read_text("utf-8")))
         tests += [Tested(job, subject, result, whole) for subject, result in whole.subjects.items()]
     found = index.found
-    summary: dict[str, Any] = plain({
-        "format": FORMAT, "version": __version__, "task": experiment.task, "simulated": found.simulated,
-        **summarise(experiment, tests), "channels": found.channels, "positions": positions(found.channels, found.cap),
-        "eye_channels": eye_channels(found), "experiment": experiment,
-    })
+    summary: dict[str, Any] = plain(
+        {
+            "format": FORMAT,
+            "version": __version__,
+            "task": experiment.task,
+            "simulated": found.simulated,
+            **summarise(experiment, tests),
+            "channels": found.channels,
+            "positions": positions(found.channels, found.cap),
+            "eye_channels": eye_channels(found),
+            "experiment": experiment,
+        }
+    )
     write_results(out / "results.csv", tests, experiment.task)
     write_json(out / "summary.json", summary)
     shutil.rmtree(work)

@@ -101,7 +101,9 @@ class Experiment:
         return self.folds or (12 if self.task == "score" else 5)
 
     def data(self) -> Data:
-        options = SourceOptions(self.stream, self.channels, self.box, self.unit, self.rate, self.subject, self.trial, self.partial)
+        options = SourceOptions(
+            self.stream, self.channels, self.box, self.unit, self.rate, self.subject, self.trial, self.partial
+        )
         return Data(self.recordings, options, load_labels(self.events, self.labels), self.talkers)
 
 
@@ -112,13 +114,19 @@ def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Exp
         raise InputError("Several experiment files are given. Evaluate them one at a time.")
     experiment = Experiment()
     for file in files:
-        experiment = from_versioned(file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent))
+        experiment = from_versioned(
+            file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent)
+        )
     for_decoders = {field.name: given.pop(field.name) for field in fields(Entry) if field.name in given}
     listed = {entry.label: entry for entry in experiment.decoders}
-    entries = [listed.get(name) or listed.get(name.lower()) or Entry(name) for name in decoders or list(listed) or ["cnn"]]
+    entries = [
+        listed.get(name) or listed.get(name.lower()) or Entry(name) for name in decoders or list(listed) or ["cnn"]
+    ]
     recordings = tuple(path for path in paths if path not in files) or experiment.recordings
     if not recordings:
         raise InputError(f"No recording is given. Name the data set's folder after {files[0]}.")
-    experiment = replace(experiment, **given, recordings=recordings, decoders=tuple(replace(one, **for_decoders) for one in entries))
+    experiment = replace(
+        experiment, **given, recordings=recordings, decoders=tuple(replace(one, **for_decoders) for one in entries)
+    )
     splits = tuple(dict.fromkeys(split.lower() for split in experiment.splits))
     return replace(experiment, splits=splits, windows=tuple(sorted(set(experiment.windows))))

@@ -43,7 +43,15 @@ class Job:
     def key(self) -> str:
         """Equal for equal work, whatever it is for."""
         fold, tested = self.fold, (self.windows_s, self.bands, self.controllers)
-        return digest([self.entry, self.seed, fold.within, [[self.trials[i] for i in part] for part in (fold.train, fold.test)], tested])
+        return digest(
+            [
+                self.entry,
+                self.seed,
+                fold.within,
+                [[self.trials[i] for i in part] for part in (fold.train, fold.test)],
+                tested,
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,9 @@ class Switches:
     p_left: dict[str, tuple[float | None, ...]]
 
     def posteriors(self) -> Posteriors:
-        return Posteriors(self.hop_s, np.array(self.sides), {float(w): np.array(p, float) for w, p in self.p_left.items()})
+        return Posteriors(
+            self.hop_s, np.array(self.sides), {float(w): np.array(p, float) for w, p in self.p_left.items()}
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,9 @@ def judged_window_s(entry: Entry, windows_s: tuple[float, ...]) -> float:
     return min(windows_s, key=lambda window_s: abs(window_s - entry.window_s))
 
 
-def _folds(entry: Entry, split: str, stored: tuple[Stored, ...], experiment: Experiment) -> Iterator[tuple[Fold, tuple[Stored, ...]]]:
+def _folds(
+    entry: Entry, split: str, stored: tuple[Stored, ...], experiment: Experiment
+) -> Iterator[tuple[Fold, tuple[Stored, ...]]]:
     subjects = dict.fromkeys(one.subject for one in stored)
     together = entry.is_pooled or "subject" in split
     for trials in [stored] if together else [tuple(one for one in stored if one.subject == name) for name in subjects]:
@@ -101,11 +113,19 @@ def plan_jobs(experiment: Experiment, index: Index) -> list[Job]:
     for entry in experiment.decoders:
         view = view_of(entry, index.found)
         stored, shortest_s = index.trials[digest(view)], entry.card(view).min_window_s
-        wanted = [shortest_s] if experiment.task == "score" else sorted({*experiment.windows} | ({shortest_s} if entry.kind.min_window_s is None else set()))
+        wanted = (
+            [shortest_s]
+            if experiment.task == "score"
+            else sorted({*experiment.windows} | ({shortest_s} if entry.kind.min_window_s is None else set()))
+        )
         outlines = [one.outline() for one in stored]
-        windows_s = tuple(scoring.possible_windows(shortest_s, outlines, view.front_end.rate_hz, wanted) if stored else ())
+        windows_s = tuple(
+            scoring.possible_windows(shortest_s, outlines, view.front_end.rate_hz, wanted) if stored else ()
+        )
         if not windows_s:
-            raise InputError(f"No window fits both {entry.label} (from {shortest_s:g} s) and these trials. Change --windows or --window.")
+            raise InputError(
+                f"No window fits both {entry.label} (from {shortest_s:g} s) and the trials. Change --windows."
+            )
         for split in experiment.splits:
             for fold, trials in _folds(entry, split, stored, experiment):
                 for seed in range(experiment.seeds):
@@ -125,7 +145,11 @@ def _audit_jobs(experiment: Experiment, entry: Entry, index: Index, windows_s: t
     split, view = honest_split(experiment), view_of(entry, index.found)
     stored = index.trials[digest(view)]
     leaky = replace(entry, pooled=True) if "subject" in split else entry
-    audits = [(WITHIN, leaky, LEAKY, view, stored), (SHUFFLED, entry, split, view, _shuffled(stored)), (SHUFFLED_WITHIN, leaky, LEAKY, view, _shuffled(stored))]
+    audits = [
+        (WITHIN, leaky, LEAKY, view, stored),
+        (SHUFFLED, entry, split, view, _shuffled(stored)),
+        (SHUFFLED_WITHIN, leaky, LEAKY, view, _shuffled(stored)),
+    ]
     if split not in experiment.splits:
         audits.append((ACROSS, entry, split, view, stored))
     if eye_channels(index.found):

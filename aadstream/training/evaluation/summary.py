@@ -18,11 +18,31 @@ from aadstream.training import scoring, statistics
 from aadstream.training.controllers import best_measured_point, choose_settings
 from aadstream.training.evaluation.audit import audit
 from aadstream.training.evaluation.experiment import Entry, Experiment, Published
-from aadstream.training.evaluation.jobs import ACROSS, MAIN, Job, JobResult, SubjectResult, honest_split, judged_window_s
+from aadstream.training.evaluation.jobs import (
+    ACROSS,
+    MAIN,
+    Job,
+    JobResult,
+    SubjectResult,
+    honest_split,
+    judged_window_s,
+)
 from aadstream.training.scoring import TrialResult, accuracy
 from aadstream.training.splits import LEAKY
 
-COLUMNS = ("decoder", "subject", "split", "fold", "seed", "window_s", "accuracy", "windows", "leaky", "mae", "mean_guess_mae")
+COLUMNS = (
+    "decoder",
+    "subject",
+    "split",
+    "fold",
+    "seed",
+    "window_s",
+    "accuracy",
+    "windows",
+    "leaky",
+    "mae",
+    "mean_guess_mae",
+)
 _OTHERS_TO_TUNE_ON = 4
 
 
@@ -40,7 +60,10 @@ class Tested:
 
     def errors(self) -> list[tuple[float, float]]:
         """For each trial: a score model's error, and that of guessing the training mean."""
-        return [(abs(t.mean_output - t.target), abs(self.whole.training_mean - t.target)) for t in self.trials(self.job.windows_s[0])]
+        return [
+            (abs(t.mean_output - t.target), abs(self.whole.training_mean - t.target))
+            for t in self.trials(self.job.windows_s[0])
+        ]
 
 
 def _trials(tests: Sequence[Tested], window_s: float, first_seed: bool = False) -> list[TrialResult]:
@@ -60,7 +83,9 @@ def write_results(path: Path, tests: Sequence[Tested], task: str) -> None:
             for window_s in job.windows_s:
                 if trials := test.trials(window_s):
                     side = f"{accuracy(trials):.6f}" if task == "side" else ""
-                    errors = ["", ""] if task == "side" else [f"{value:.4f}" for value in np.mean(test.errors(), axis=0)]
+                    errors = (
+                        ["", ""] if task == "side" else [f"{value:.4f}" for value in np.mean(test.errors(), axis=0)]
+                    )
                     names = map(csv_text, (job.entry.label, test.subject, job.split, job.fold.name))
                     count = sum(trial.windows for trial in trials)
                     writer.writerow([*names, job.seed, window_s, side, count, str(job.split == LEAKY).lower(), *errors])
@@ -84,8 +109,12 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
         return None if None in values else float(np.mean(np.array(values)))
 
     return {
-        name: {"switch_s": mean([one.switch_s for one in runs]), "comfort": mean([one.comfort for one in runs]),
-               "switches": sum(one.switches for one in runs), "missed": sum(one.missed for one in runs)}
+        name: {
+            "switch_s": mean([one.switch_s for one in runs]),
+            "comfort": mean([one.comfort for one in runs]),
+            "switches": sum(one.switches for one in runs),
+            "missed": sum(one.missed for one in runs),
+        }
         for name, runs in measured.items()
     }
 
@@ -95,10 +124,20 @@ def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -
     best = mesd(list(curve), list(curve.values())) if curve else None
     points = []
     for window_s, value in curve.items():
-        by_seed = [_trials([test for test in own if test.job.seed == seed], window_s) for seed in {test.job.seed for test in own}]
+        by_seed = [
+            _trials([test for test in own if test.job.seed == seed], window_s)
+            for seed in {test.job.seed for test in own}
+        ]
         hits = np.mean([[trial.correct for trial in trials] for trials in by_seed], axis=0).tolist()
         interval = statistics.interval(hits, [trial.windows for trial in by_seed[0]])
-        points.append({"window_s": window_s, "accuracy": value, "interval": interval, "chance": statistics.chance_level(len(hits))})
+        points.append(
+            {
+                "window_s": window_s,
+                "accuracy": value,
+                "interval": interval,
+                "chance": statistics.chance_level(len(hits)),
+            }
+        )
     return {
         "curve": points,
         "trials": len(judged),
@@ -126,11 +165,18 @@ def _side_result(tests: Sequence[Tested]) -> dict[str, Any]:
     for window_s in _curve(tests):
         points = [point for one in subjects.values() for point in one["curve"] if point["window_s"] == window_s]
         values = [point["accuracy"] for point in points]
-        curve.append({
-            "window_s": window_s, "mean": np.mean(values), "median": np.median(values), "subjects": len(values),
-            "interval": statistics.interval(values, [1] * len(values)) if len(values) > 1 else points[0]["interval"],
-            "chance": statistics.chance_level(len(_trials(tests, window_s, first_seed=True))),
-        })
+        curve.append(
+            {
+                "window_s": window_s,
+                "mean": np.mean(values),
+                "median": np.median(values),
+                "subjects": len(values),
+                "interval": statistics.interval(values, [1] * len(values))
+                if len(values) > 1
+                else points[0]["interval"],
+                "chance": statistics.chance_level(len(_trials(tests, window_s, first_seed=True))),
+            }
+        )
     controllers = {}
     for name in dict.fromkeys(name for one in subjects.values() for name in one["controllers"]):
         runs = [one["controllers"][name] for one in subjects.values() if name in one["controllers"]]
@@ -143,9 +189,14 @@ def _side_result(tests: Sequence[Tested]) -> dict[str, Any]:
     }
     maps = [np.divide(found, sum(found) or 1) for test in tests if (found := test.whole.channel_map)]
     return {
-        "judged_window_s": judged_s, "curve": curve, "mesd_s": _median([one["mesd_s"] for one in subjects.values()]),
-        "controllers": controllers, "subjects": subjects, "bands": bands,
-        "channel_map": np.mean(maps, axis=0) if maps else None, "channel_map_title": job.entry.kind.map_title,
+        "judged_window_s": judged_s,
+        "curve": curve,
+        "mesd_s": _median([one["mesd_s"] for one in subjects.values()]),
+        "controllers": controllers,
+        "subjects": subjects,
+        "bands": bands,
+        "channel_map": np.mean(maps, axis=0) if maps else None,
+        "channel_map_title": job.entry.kind.map_title,
     }
 
 
@@ -156,12 +207,16 @@ def _score_result(tests: Sequence[Tested]) -> dict[str, Any]:
         return {"mae": ours, "mean_guess_mae": guessing}
 
     first = [pair for test in tests if not test.job.seed for pair in test.errors()]
-    by_fold = [errors([t for t in tests if t.job.fold.name == name])["mae"] for name in {t.job.fold.name for t in tests}]
+    by_fold = [
+        errors([t for t in tests if t.job.fold.name == name])["mae"] for name in {t.job.fold.name for t in tests}
+    ]
     return {
         **errors(tests),
         "mae_sd_over_folds": np.std(sorted(value for value in by_fold if value is not None)),
         "p_value": statistics.wilcoxon_p_value([pair[0] for pair in first], [pair[1] for pair in first], "less"),
-        "subjects": {name: errors([t for t in tests if t.subject == name]) for name in dict.fromkeys(t.subject for t in tests)},
+        "subjects": {
+            name: errors([t for t in tests if t.subject == name]) for name in dict.fromkeys(t.subject for t in tests)
+        },
     }
 
 
@@ -182,8 +237,12 @@ def _comparisons(results: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         for name in ours if first["split"] == second["split"] else ():
             if len(ours[name]) == len(theirs.get(name, ())) > 1:
                 yield {
-                    "split": first["split"], "leaky": first["leaky"], "decoders": [first["decoder"], second["decoder"]],
-                    "measure": name, "subjects": len(ours[name]), "p_value": statistics.wilcoxon_p_value(ours[name], theirs[name]),
+                    "split": first["split"],
+                    "leaky": first["leaky"],
+                    "decoders": [first["decoder"], second["decoder"]],
+                    "measure": name,
+                    "subjects": len(ours[name]),
+                    "p_value": statistics.wilcoxon_p_value(ours[name], theirs[name]),
                 }
 
 
@@ -196,7 +255,7 @@ def _beside(figure: Published, results: Sequence[dict[str, Any]], first_split: s
 
 
 def _audit(entry: Entry, experiment: Experiment, tests: Sequence[Tested]) -> dict[str, Any] | None:
-    results = defaultdict(list)
+    results: dict[str, list[TrialResult]] = defaultdict(list)
     own = [test for test in tests if test.job.entry.label == entry.label and not test.job.seed]
     window_s = judged_window_s(entry, own[0].job.windows_s)
     for test in own:

@@ -29,7 +29,9 @@ def run_locally(jobs: Mapping[str, Job], cache: Path, processes: int | None) -> 
         keys = {pool.submit(run_job, job, cache): key for key, job in jobs.items()}
         yield from ((keys[future], future.result()) for future in as_completed(keys))
     except BrokenProcessPool:
-        raise InputError("A worker was killed, perhaps for lack of memory. Run again, with fewer --jobs, to resume.") from None
+        raise InputError(
+            "A worker was killed, perhaps for lack of memory. Run again, with fewer --jobs, to resume."
+        ) from None
     finally:
         for worker in set(multiprocessing.active_children()) - others:  # or leaving would wait for their jobs
             worker.kill()
@@ -44,7 +46,9 @@ def cluster(address: str) -> Iterator[Any]:
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address} ({error}). Start one, or check the address.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one, or check the address."
+        ) from None
     with client:
         yield client
 
@@ -62,8 +66,12 @@ def run_on_cluster(jobs: Mapping[str, Job], cache: Path, client: Any) -> Finishe
     from distributed import KilledWorker
     from distributed import as_completed as completed
 
-    if not all(client.run(_ready, cache, on_error="ignore").values()) or {*client.run(_version, on_error="ignore").values()} - {__version__}:
-        raise InputError(f"Every worker needs aadstream {__version__}, and must see {cache}. Put --out on a shared disk.")
+    if not all(client.run(_ready, cache, on_error="ignore").values()) or {
+        *client.run(_version, on_error="ignore").values()
+    } - {__version__}:
+        raise InputError(
+            f"Every worker needs aadstream {__version__}, and must see {cache}. Put --out on a shared disk."
+        )
     keys = {client.submit(run_job, job, cache, pure=False, retries=1): key for key, job in jobs.items()}
     try:
         yield from ((keys[future], future.result()) for future in completed(keys, loop=client.loop))
