@@ -80,8 +80,22 @@ def raise_priority(level: int) -> bool:
     return True
 
 
-def normal_priority() -> None:
-    with contextlib.suppress(AttributeError, OSError):
+@contextlib.contextmanager
+def loop_priority() -> Iterator[bool]:
+    """For the loop's thread and the decoder's: real-time priority and, if that is granted, one core for both.
+
+    They take turns, and handing over on one core is far quicker than waking another. A thread that is started
+    within the block would inherit the one core.
+    """
+    if not raise_priority(LOOP_PRIORITY):
+        yield False
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield True
+    finally:
+        os.sched_setaffinity(0, cores)
         os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
 
 

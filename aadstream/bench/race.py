@@ -19,7 +19,7 @@ from aadstream.decoding.loop import Decision
 from aadstream.decoding.model import Model
 from aadstream.io import lsl
 from aadstream.io.recording import SourceOptions
-from aadstream.processes import LOOP_PRIORITY, end, normal_priority, raise_priority, spawn
+from aadstream.processes import end, loop_priority, spawn
 from aadstream.session.live.amplifier import Amplifier
 from aadstream.session.live.remote import RemoteNetwork
 from aadstream.session.live.steering import Steerer
@@ -62,8 +62,7 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
             while peer.is_alive() and not start_s.value:
                 time.sleep(0.01)
         amplifier.open()
-        raise_priority(LOOP_PRIORITY)
-        stack.callback(normal_priority)
+        stack.enter_context(loop_priority())
         for index in each_hop((start_s.value or time.perf_counter()) + 1 / 32, hops):
             decisions.clear()
             started_s = time.perf_counter()

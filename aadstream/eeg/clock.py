@@ -1,5 +1,7 @@
 """What an amplifier's timestamps say: where samples are missing, and how fast they really come."""
 
+import math
+
 import numpy as np
 
 from aadstream.common import Array
@@ -20,15 +22,21 @@ class GapFinder:
 
     def __init__(self, rate_hz: float) -> None:
         self._period_s = 1 / rate_hz
+        self._last_s = 0.0
         self._recent = RingBuffer(max(8, round(HISTORY_S * rate_hz)), 1)
 
     def process(self, stamps_s: Array) -> list[int]:
         """Indices into `stamps_s` at which a gap ends or time steps back."""
         if not len(stamps_s):
             return []
-        steps = np.empty(len(stamps_s))
-        steps[0] = stamps_s[0] - self._recent.latest(1)[0, 0] if len(self._recent) else self._period_s
-        np.subtract(stamps_s[1:], stamps_s[:-1], out=steps[1:])
+        first_s = float(stamps_s[0]) - self._last_s if len(self._recent) else self._period_s
+        self._last_s = float(stamps_s[-1])
+        later = stamps_s[1:] - stamps_s[:-1]
+        # No step can be out of the ordinary while their squares add up to so little.
+        if first_s**2 + later.dot(later) < CLOCKWORK_GAP_S**2:
+            self._recent.write(stamps_s[:, None])
+            return []
+        steps = np.append(first_s, later)
         breaks, done = [], 0
         for index in ((steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)).nonzero()[0].tolist():
             self._recent.write(stamps_s[done:index, None])
@@ -87,28 +95,30 @@ class RateMeter:
 class SampleClock:
     """Even sample times from jittery stamps, following a clock that runs slightly fast or slow.
 
-    A straight line is fitted to stamp against sample number, forgetting with a time constant of 30 s.
+    A straight line is fitted through the last stamp of each chunk, which is the truest where an app stamps
+    samples as it pushes them. It forgets with a time constant of 30 s.
     """
 
     MEMORY_S = 30.0
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._origin_s = 0.0
         self._count = 0
-        self._sums = np.zeros(5)
+        self._weight = self._mean_x = self._mean_y = self._xx = self._xy = 0.0
 
     def process(self, stamps_s: Array) -> Array:
-        if not len(stamps_s):
+        count = len(stamps_s)
+        if not count:
             return stamps_s
-        if not self._count:
-            self._origin_s = float(stamps_s[0])
-        nominal = (self._count + np.arange(len(stamps_s))) / self._rate_hz
-        self._count += len(stamps_s)
-        late = stamps_s - self._origin_s - nominal
-        self._sums *= np.exp(-len(stamps_s) / self._rate_hz / self.MEMORY_S)
-        self._sums += np.array([len(late), nominal.sum(), late.sum(), nominal @ nominal, nominal @ late])
-        mean_x, mean_y, mean_xx, mean_xy = self._sums[1:] / self._sums[0]
-        slope = (mean_xy - mean_x * mean_y) / (mean_xx - mean_x**2 + 0.1)  # 0.1 s² steadies the start
-        result: Array = self._origin_s + nominal + mean_y + slope * (nominal - mean_x)
-        return result
+        self._count += count
+        nominal_s, span_s = self._count / self._rate_hz, count / self._rate_hz
+        self._weight = self._weight * math.exp(-span_s / self.MEMORY_S) + span_s
+        share = span_s / self._weight
+        x, y = nominal_s - self._mean_x, float(stamps_s[-1]) - nominal_s - self._mean_y
+        self._mean_x += share * x
+        self._mean_y += share * y
+        self._xx = (1 - share) * (self._xx + share * x * x)
+        self._xy = (1 - share) * (self._xy + share * x * y)
+        slope = self._xy / (self._xx + 0.1)  # the 0.1 s² steadies the start
+        last_s, period_s = nominal_s + self._mean_y + slope * (nominal_s - self._mean_x), (1 + slope) / self._rate_hz
+        return last_s + np.arange(1.0 - count, 1.0) * period_s

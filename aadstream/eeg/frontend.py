@@ -102,12 +102,7 @@ class FrontEnd:
     def process(self, block: Array) -> Iterator[Hop]:
         """Yield each hop that `block`, `(samples, channels + extra)` in any unit, completes."""
         before = self.resampler.consumed
-        hops = self.resampler.process(block)
-        while True:
-            with np.errstate(invalid="ignore", over="ignore"):  # NaNs and infinities are handled below
-                resampled = next(hops, None)
-            if resampled is None:
-                return
+        for resampled in self.resampler.process(block):
             samples, fault = self._step(resampled)
             yield Hop(samples, self.resampler.consumed - before - 1, fault)
 
@@ -130,7 +125,7 @@ class FrontEnd:
         self._block_was_clean &= not fault
         if slot == BLOCK_HOPS - 1:
             self._review_block()
-        return samples, fault
+        return samples, self._too_many() or fault
 
     def _reference(self, eeg: Array) -> tuple[Array, str]:
         scale, warm = self.scale.value, len(self.scale) >= WARMUP_BLOCKS
@@ -145,15 +140,19 @@ class FrontEnd:
             self.bad.mark(peaks > JUMP * typical, "jumping")
         referenced = self.bad.repaired(eeg)
         referenced = referenced - referenced @ self._mean
-        if self.bad.too_many:
-            reasons = list(self.bad.reasons.values())
-            commonest = max(sorted(set(reasons)), key=reasons.count)
-            return referenced, f"{len(reasons)} of {self._channels} channels are bad ({commonest})"
+        if fault := self._too_many():
+            return referenced, fault
         if not warm:
             return referenced, WARMUP
         if np.median((referenced**2).mean(axis=0)) > (MOVEMENT * scale) ** 2:
             return referenced, "the EEG is far larger than before"
         return referenced, ""
+
+    def _too_many(self) -> str:
+        if not self.bad.too_many:
+            return ""
+        reasons = list(self.bad.reasons.values())
+        return f"{len(reasons)} of {self._channels} channels are bad ({max(sorted(set(reasons)), key=reasons.count)})"
 
     def _review_block(self) -> None:
         raw = self._resampled.reshape(-1, self._channels)

@@ -49,7 +49,9 @@ class Resampler:
             block = block[wanted:]
             phase = (self._produced + self._hop - 1) * self._down % self._up
             self._produced += self._hop
-            yield self._matrix(phase) @ self._ring.latest(self._history)
+            with np.errstate(invalid="ignore", over="ignore"):  # an infinity spoils its own channel only
+                hop = self._matrix(phase).dot(self._ring.latest(self._history))
+            yield hop
 
     def _matrix(self, phase: int) -> Array:
         if phase in self._matrices:

@@ -58,9 +58,9 @@ class Amplifier:
             return None
         stamps_s = stamps_s + (self.offset_s + self._shift_s)
         expected_s = self._last_s + len(stamps_s) / self.rate_hz
-        if not abs(stamps_s[-1] - expected_s) < BACKWARD_S:
+        if not abs(float(stamps_s[-1]) - expected_s) < BACKWARD_S:
             self._follow_clock(stamps_s)
-        self._last_s = stamps_s[-1]
+        self._last_s = float(stamps_s[-1])
         self.samples += len(stamps_s)
         return Chunk(values, stamps_s, self._gaps.process(stamps_s))
 

@@ -1,5 +1,6 @@
 """A network in a process of its own: if it hangs or dies, the EEG is still recorded and the sound goes on."""
 
+import contextlib
 import ctypes
 import os
 from multiprocessing.sharedctypes import RawArray
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.decoding.network import Network
-from aadstream.processes import CONTEXT, LOOP_PRIORITY, raise_priority
+from aadstream.processes import CONTEXT, loop_priority
 
 
 class Mailbox:
@@ -26,11 +27,10 @@ class Mailbox:
 def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
     network, window = Network(content), mailbox.window()
     network(window)
-    if urgent:
-        raise_priority(LOOP_PRIORITY)
-    elif hasattr(os, "nice"):
+    if not urgent and hasattr(os, "nice"):
         os.nice(10)
-    mailbox.answered.release()
-    while mailbox.asked.acquire():
-        mailbox.memory[0] = network(window)[0]
+    with loop_priority() if urgent else contextlib.nullcontext():
         mailbox.answered.release()
+        while mailbox.asked.acquire():
+            mailbox.memory[0] = network(window)[0]
+            mailbox.answered.release()

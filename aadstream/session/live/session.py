@@ -22,7 +22,7 @@ from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.io import lsl
 from aadstream.io.devices import Output
-from aadstream.processes import LOOP_PRIORITY, normal_priority, raise_priority
+from aadstream.processes import loop_priority
 from aadstream.session.live.amplifier import Amplifier, Chunk
 from aadstream.session.live.player import LiveEnvelopes, Player
 from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
@@ -130,14 +130,12 @@ class LiveSession:
         """Raises `InputError` if the first stream's real rate is far from its declared one."""
         seconds = self.settings.seconds or float("inf")
         gc.freeze()
-        self.realtime = raise_priority(LOOP_PRIORITY)
         try:
-            with threadpool_limits(1):
+            with threadpool_limits(1), loop_priority() as self.realtime:
                 self._take(self._scout.first, self._first)
                 while not stop.is_set() and self.steerer.last_s < seconds:
                     self._step()
         finally:
-            normal_priority()
             gc.unfreeze()
 
     def _step(self) -> None:

@@ -41,21 +41,19 @@ class SharedRing:
     """A ring of float32 rows with one writer. Each reader keeps its own position."""
 
     def __init__(self, capacity: int, channels: int) -> None:
-        self.capacity = capacity
-        self._memory: Any = RawArray(ctypes.c_float, capacity * channels)
-        self._written = RawValue(ctypes.c_int64)
-        self._rows: Array = np.frombuffer(self._memory, np.float32).reshape(capacity, channels)
+        self.__setstate__((capacity, RawArray(ctypes.c_float, capacity * channels), RawValue(ctypes.c_int64)))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self.capacity, self._memory, self._written
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.capacity, self._memory, self._written = state
-        self._rows = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
+        self.capacity: int = state[0]
+        self._memory, self._written = state[1:]
+        self._rows: Array = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
 
     @property
     def written(self) -> int:
-        return self._written.value
+        return int(self._written.value)
 
     def write(self, block: Array) -> None:
         start = self._written.value % self.capacity

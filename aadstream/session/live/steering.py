@@ -77,7 +77,7 @@ class Steerer:
         self.skipped_hops = 0
         self._silent_rows = 0
         self._arrived_s = time.monotonic()
-        self._columns: Array | None = None
+        self._columns: Array | slice | None = None
         self._rate_hz = amplifier.rate_hz
 
     def connect(self, amplifier: Amplifier, labels: tuple[str, ...]) -> None:
@@ -88,8 +88,11 @@ class Steerer:
         else:
             columns = pick(self.channels, labels, amplifier.name, "this session")
         self.loop.restart(amplifier.rate_hz)
-        self._gains = np.array([*amplifier.layout.gains, 1.0, 1.0])[columns]
-        self._columns, self._rate_hz = np.array(columns), amplifier.rate_hz
+        gains = np.array([*amplifier.layout.gains, 1.0, 1.0])[columns]
+        self._gains = gains if (gains != 1).any() else None
+        in_order = columns == list(range(columns[0], columns[-1] + 1))  # then nothing need be copied
+        self._columns = slice(columns[0], columns[-1] + 1) if in_order else np.array(columns)
+        self._rate_hz = amplifier.rate_hz
 
     def disconnect(self) -> None:
         self._columns = None
@@ -118,9 +121,10 @@ class Steerer:
         if self._columns is None:
             return
         self._arrived_s, self._silent_rows = time.monotonic(), 0
-        loop, newest_s = self.loop, times_s[-1] + backlog_s
-        behind = newest_s - times_s[0] > BEHIND_S
-        for time_s, window in loop.hops(values.take(self._columns, axis=1) * self._gains, times_s):
+        loop, newest_s = self.loop, float(times_s[-1]) + backlog_s
+        behind = newest_s - float(times_s[0]) > BEHIND_S
+        block = values[:, self._columns] if self._gains is None else values[:, self._columns] * self._gains
+        for time_s, window in loop.hops(block, times_s):
             if time_s < self.last_s + 1e-3:  # its row was written while the EEG was late
                 continue
             if fault:
