@@ -3,7 +3,7 @@
 import os
 import shutil
 import subprocess
-import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,14 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-os.environ["LSLAPICFG"] = str(ROOT / "aadstream" / "io" / "lsl_local.cfg")
+# Ports and a session of its own, so that tests which run side by side never see each other's streams.
+_scratch = tempfile.TemporaryDirectory(prefix="aadstream-test-")
+_port = 17000 + 70 * (os.getpid() % 200)
+_config = (ROOT / "aadstream" / "io" / "lsl_local.cfg").read_text()
+_config = _config.replace("[ports]\n", f"[ports]\nMulticastPort = {_port}\nBasePort = {_port + 1}\nPortRange = 64\n")
+Path(_scratch.name, "lsl_api.cfg").write_text(_config.replace("[lab]\n", f"[lab]\nSessionID = test{os.getpid()}\n"))
+os.environ["LSLAPICFG"] = str(Path(_scratch.name, "lsl_api.cfg"))
+os.environ["JACK_DEFAULT_SERVER"] = "aadstream-test-none"
 os.environ["JACK_NO_START_SERVER"] = "1"
 os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -100,6 +107,20 @@ def jack():
 
 
 @pytest.fixture(scope="session")
-def aadstream_command():
-    """The words that start `aadstream` as a process of its own."""
-    return [sys.executable, "-m", "aadstream"]
+def listener(tmp_path_factory):
+    """Forty seconds of a simulated listener, as XDF."""
+    from aadstream.simulation.listener import Listener
+    from aadstream.simulation.recordings import plan_trials, write_xdf
+
+    path = tmp_path_factory.mktemp("listener") / "listener.xdf"
+    write_xdf(path, Listener(7, 0), plan_trials(40, None, 10), "simulated7")
+    return path
+
+
+@pytest.fixture(scope="session")
+def model():
+    """The demo's model, for the 64 channels of a BioSemi cap."""
+    from aadstream.decoding.model import load_model
+    from aadstream.session.demo import MODEL
+
+    return load_model(MODEL)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from aadstream.audio.convolve import Convolver
 from aadstream.audio.wiener import correlation, white, wiener_filter
 from aadstream.common import Array
 from aadstream.errors import InputError
@@ -18,9 +19,12 @@ FILTER_S = 0.032
 # and mismatch can be amplified; the talker's weight stands in for the distortionless constraint.
 TALKER_WEIGHT = 1e3
 DIFFUSE = 0.01
-MICROPHONE_NOISE = 0.003
-LEARNED_NOISE = 1e-3
-"""Independent noise with the speech's own spectrum that `learned` assumes at each microphone."""
+MICROPHONE_NOISE = 0.001
+
+REJECTION = 3.0
+"""How much more `learned` minds the other talker than distortion of its own."""
+LOADING_PER_HZ = 0.005 / 16_000
+MAX_NOISE_GAIN_DB = 12.0
 
 TO_TALKERS = np.kron(np.eye(3, 2), np.full((2, 1), 0.5)).astype(np.float32)
 """From the outputs of `Beams` to each beam as one channel."""
@@ -56,6 +60,13 @@ class Beams:
 
 def lookahead_frames(rate_hz: int) -> int:
     return int(LOOKAHEAD_S * rate_hz)
+
+
+def noise_gain_db(beams: Beams) -> float:
+    """How much louder than the microphones' own noise the beams make it, up to 8 kHz."""
+    spectra = np.fft.rfft(beams.filters[:, :, :4], axis=0)
+    speech = np.fft.rfftfreq(len(beams.filters), 1 / beams.rate_hz) <= 8000
+    return float(10 * np.log10((np.abs(spectra[speech]) ** 2).sum(axis=1).mean()))
 
 
 def _pair(rate_hz: int, left: tuple[Array, Array], right: tuple[Array, Array]) -> Beams:
@@ -95,16 +106,26 @@ def mvdr(place: Surroundings) -> Beams:
 
 
 def learned(place: Surroundings) -> Beams:
-    """A multichannel Wiener filter fitted on sound from each place alone, reflections and all."""
+    """A multichannel Wiener filter fitted on sound from each place alone, reflections and all.
+
+    It is regularised more and more until it amplifies microphone noise by at most `MAX_NOISE_GAIN_DB`.
+    """
     taps = round(FILTER_S * place.rate_hz)
     recordings = place.each_alone()
-    if not all(np.isfinite(recording).all() and recording.std() > 1e-7 for recording in recordings):
+    if not all(np.isfinite(recording).all() and recording[:, :2].std(axis=0).min() > 1e-7 for recording in recordings):
         raise InputError("A recording to fit the beams on is silent or broken. Record each talker again.")
     left, right = (_unit_correlation(recording - recording.mean(axis=0), taps) for recording in recordings)
-    noise = LEARNED_NOISE * (left + right) * np.eye(left.shape[1])
-    # Counted as wanted, so that frequencies which the recordings lack are passed unchanged.
-    floor = 1e-6 * white(taps, left.shape[1])
-    return _pair(place.rate_hz, (left + floor, right + noise), (right + floor, left + noise))
+    loading = LOADING_PER_HZ * place.rate_hz * white(taps, left.shape[1])
+    while True:
+        # The loading counts as wanted: where the speech is weak, the filter passes the front microphone.
+        beams = _pair(place.rate_hz, (left + loading, REJECTION * right), (right + loading, REJECTION * left))
+        for outputs, recording in zip((slice(0, 2), slice(2, 4)), recordings, strict=True):
+            # A Wiener filter turns the shadowed ear down more; this gives both their level back.
+            through = Convolver(beams.filters, 4096).process(recording - recording.mean(axis=0))
+            beams.filters[:, :, outputs] *= np.minimum(through[:, 4:].std(axis=0) / through[:, outputs].std(axis=0), 2)
+        if noise_gain_db(beams) <= MAX_NOISE_GAIN_DB:
+            return beams
+        loading *= 2.5
 
 
 def ideal(place: Surroundings) -> Beams:

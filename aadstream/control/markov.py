@@ -33,7 +33,7 @@ class MarkovController:
     def __init__(self, settings: MarkovSettings, hop_s: float) -> None:
         self._settings = settings
         self._hop_s = hop_s
-        self._wait_s = 0.0
+        self._wait_s = hop_s
         self._steer = NEUTRAL
 
     def process(self, p_left: float | None) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from aadstream.audio.beams import BEAMFORMERS, Beams
+from aadstream.audio.beams import BEAMFORMERS, Beams, noise_gain_db
 from aadstream.audio.measures import BenefitMeter, speech_high_pass
 from aadstream.common import Array
 from aadstream.io.audiofiles import AudioFile
@@ -62,9 +62,8 @@ def conditions(data: Path, head: Head, rt60_s: float, names: list[str]) -> dict[
         heard = [[through(v[TEST], r) for v, r in zip(pair, responses, strict=True)] for responses in turned]
         for name in names:
             beams = BEAMFORMERS[name](scene)
-            noise_db = 10 * np.log10((beams.filters[:, :, :4] ** 2).sum(axis=(0, 1)).mean())
             gains = [*(benefit(beams, talkers) for talkers in heard), benefit(beams, heard[0], noise)]
-            results[name].append([*gains, [noise_db, 0]])
+            results[name].append([*gains, [noise_gain_db(beams), 0]])
     return {name: np.mean(values, axis=0) for name, values in results.items()}
 
 
