@@ -69,11 +69,12 @@ def planted(path, trials=12, trial_s=8, alpha=2.0, tracking=1.0, seed=0, rate_hz
     return write_xdf(path, np.hstack([10 * eeg, 3 + envelopes]), EIGHT + ENVELOPE_CHANNELS, rate_hz, events)
 
 
-def scored(path, trials=30, strength=6.0, seed=0, rate_hz=128):
+def scored(path, trials=30, strength=1.0, seed=0, rate_hz=128):
     """Four channels whose slow rhythm grows with the score. Fields are blind to size, so it is the shape that tells."""
     scores = np.random.default_rng(seed).choice([0, 25, 50, 75, 100], trials)
     share = np.repeat(scores / 100, 3 * rate_hz)[:, None]
-    eeg = noise(len(share), 4, seed=seed) + strength * share * band_noise(len(share), 4, (1.5, 3), rate_hz, seed + 1)
+    rhythm = np.sin(4 * np.pi * np.arange(len(share))[:, None] / rate_hz + np.arange(4) * np.pi / 2)
+    eeg = noise(len(share), 4, seed=seed) + strength * share * rhythm
     events = [(3 * index, 3, f"score={score}") for index, score in enumerate(scores)]
     return write_xdf(path, 10 * eeg, EIGHT[:4], rate_hz, events)
 

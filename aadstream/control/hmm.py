@@ -22,7 +22,7 @@ class HmmSettings:
     weight: float = 1.0
     """How much one window's calibrated evidence counts."""
     steer_per_s: float = 4.0
-    """The fastest that steer may move."""
+    """The fastest that steer may move: in one hop, as far as the shortest chain steps."""
 
     def __post_init__(self) -> None:
         check_range("The controller's window", self.window_s, 0.05, limits.MAX_WINDOW_S, " s")

@@ -95,13 +95,16 @@ def calibration_slope(log_odds: Array, sides: Array) -> float:
 
 
 def filters(posteriors: Posteriors) -> Iterator[HmmSettings]:
-    """Calibrated forward filters from eager to stubborn, at each window length."""
+    """Calibrated forward filters from eager to stubborn, at each window length.
+
+    A weight of 1 gives the true probability. More makes steer commit sooner, which is what switch time counts.
+    """
     for window_s, p_left in posteriors.p_left.items():
         decided = ~np.isnan(p_left)
         p = np.clip(p_left[decided].astype(float), SUREST, 1 - SUREST)
         slope = calibration_slope(np.log(p / (1 - p)), posteriors.sides[decided])
-        for weight in (1.0, 2.0, 4.0):
-            for switches_per_s in (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-6):
+        for weight in (1.0, 4.0, 10.0):
+            for switches_per_s in (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-7):
                 yield HmmSettings(window_s, slope, switches_per_s, weight)
 
 

@@ -9,7 +9,7 @@ from mtrf.model import TRF
 from aadstream.common import ENVELOPE_CHANNELS, Array
 from aadstream.io.recording import Recording, Segment, array_reader
 from aadstream.training.decoders import linear
-from aadstream.training.examples import LEAD, Example, View, cut_examples
+from aadstream.training.examples import Example, View, cut_examples
 
 RATE_HZ, FILE_S, FOLDS = 64, 50, 5
 CHANNELS = tuple(f"Ch{number}" for number in range(1, 65))
@@ -31,7 +31,11 @@ def fifths(data: Path, listener: int) -> list[list[Example]]:
 
 def _for_mtrf(examples: list[Example]) -> tuple[list[Array], list[Array]]:
     """The same filtered signals at 32 Hz, where mTRFpy's lags to 250 ms are ours."""
-    signals = [one.samples[LEAD:][one.clean[LEAD:]][:: linear.STEP].astype(float) for one in examples]
+    moments = (one.window_ends(1, linear.SPAN, linear.STEP) - 1 - linear.SPAN for one in examples)
+    signals = [
+        one.samples[at[0] : at[-1] + linear.SPAN + 1 : linear.STEP].astype(float)
+        for one, at in zip(examples, moments, strict=True)
+    ]
     return [one[:, -1:] for one in signals], [one[:, :-2] for one in signals]
 
 

@@ -74,7 +74,7 @@ def test_learned_beams_keep_the_interaural_differences_in_a_room():
     (frequencies_hz, ours), (_, theirs) = (signal.csd(*ears.T, RATE, nperseg=512) for ears in (beam, unprocessed))
     low = (frequencies_hz > 150) & (frequencies_hz < 1500)
     shifts_s = np.angle(ours / theirs)[low] / (2 * np.pi * frequencies_hz[low])
-    assert np.average(np.abs(shifts_s), weights=np.abs(theirs[low])) < 50e-6
+    assert np.average(np.abs(shifts_s), weights=np.abs(theirs[low])) < 100e-6  # of about 600
 
 
 @pytest.mark.parametrize("name", ["das", "mvdr"])

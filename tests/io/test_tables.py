@@ -160,7 +160,8 @@ def test_channel_lists(saved, text):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_session_files_take_paths_from_their_folder_and_yield_to_flags(saved, encoding):
     path = saved(
-        "Model = 'é.onnx'\r\nDEPTH = 20\r\naudio = 'm.wav'\r\nangles = [45, -30]\r\n[events]\r\nleft = 'T1'\r\nright = 2\r\n",
+        "Model = 'é.onnx'\r\nDEPTH = 20\r\naudio = 'm.wav'\r\nangles = [45, -30]\r\n"
+        "[events]\r\nleft = 'T1'\r\nright = 2\r\n",
         encoding,
     )
     loaded = session_settings(path, depth=6, rt60=None, talkers=("a", "b"))

@@ -74,7 +74,7 @@ def test_side_decoders_stay_at_chance_without_one(name, tmp_path):
     assert not statistics.above_chance(results)
 
 
-@pytest.mark.parametrize("strength", [6, 0])
+@pytest.mark.parametrize("strength", [1, 0])
 @pytest.mark.parametrize("name", SCORE)
 def test_score_decoders_beat_the_mean_only_with_a_planted_signal(name, strength, tmp_path):
     model, fitted, results = fit_and_test(small(name), scored(tmp_path / "a.xdf", 90, strength), trained_on=50)
@@ -104,8 +104,9 @@ def test_a_voice_that_is_always_the_attended_one_does_not_give_away_the_side(nam
     method = small(name)
     examples, view = examples_of(planted(tmp_path / "a.xdf", trials=32, alpha=0, tracking=0), method)
     for one in examples:
-        one.samples[64:, -2 if one.target else -1] *= 3
-    assert scoring.accuracy(scoring.score_trials(method.fit(examples[:16], view, 0)[0], examples[16:], 1.0)) < 0.62
+        one.samples[64:, -2 if one.target else -1] = 5 * np.sin(np.arange(len(one)))
+    results = scoring.score_trials(method.fit(examples[:16], view, 0)[0], examples[16:], 1.0)
+    assert np.mean([result.mean_output if result.target else 1 - result.mean_output for result in results]) < 0.55
 
 
 def test_fused_uses_whichever_cue_there_is(tmp_path):

@@ -29,7 +29,7 @@ class CspCnn(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         eeg, talkers = windows[:, SHIFT:, :-2] @ self.projection, windows[:, :-SHIFT, -2:]
-        talkers = talkers / torch.sqrt((talkers**2).mean(dim=(1, 2), keepdim=True) + 1e-20)
+        talkers = talkers / torch.sqrt((talkers**2).mean(dim=1, keepdim=True) + 1e-20)
         rows = torch.cat([talkers[:, :, :1], eeg, talkers[:, :, 1:]], dim=2).transpose(1, 2)
         sides = self.head(torch.relu(self.convolution(rows)).mean(dim=2))
         return torch.sub(sides[:, 0], sides[:, 1])
@@ -64,7 +64,7 @@ def fit(task: Task, csp: bool) -> Fitted:
     left_share = float(training.targets.mean())
 
     def loss(x: Tensor, y: Tensor) -> Tensor:
-        return balanced_loss(network(_with_decoys(x, y) if network.training else x), y, left_share)
+        return balanced_loss(network(_with_decoys(x, y)), y, left_share)
 
     optimiser = torch.optim.SGD([p for p in network.parameters() if p.requires_grad], lr=0.1, weight_decay=1e-3)
     descend(network, loss, optimiser, training, epochs=task.epochs or 50, batch_size=16, validation=validation)

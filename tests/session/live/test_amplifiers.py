@@ -93,9 +93,10 @@ def test_each_amplifiers_stream_gives_the_posteriors_of_its_plain_eeg(kind, mode
 
 def test_a_biosemi_stream_through_the_command_with_its_unit_wrong(tmp_path):
     labels = ["Trig1", *pin_names(64)]
-    make = lambda count: np.column_stack(
-        [np.full(count, -8191999), 2e-5 * np.random.default_rng().normal(size=(count, 64))]
-    )  # noqa: E731
+
+    def make(count):
+        return np.column_stack([np.full(count, -8191999), 2e-5 * np.random.default_rng().normal(size=(count, 64))])
+
     with FakeAmplifier(labels, make, rate_hz=2048, units=("microvolts",) * 65, format="double64") as amp:
         with Live(tmp_path / "pins", "--stream", amp.name) as live:
             assert live.process.wait(90) == 2
