@@ -68,7 +68,7 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
             started_s = time.perf_counter()
             if chunk := amplifier.pull(0, 1):
                 times_s = amplifier.even_times(chunk.stamps_s, False)
-                steerer.process(chunk.values, times_s, float(times_s[-1]), 0.0, "")
+                steerer.process(chunk.values, times_s, float(times_s[-1]), "")
             if index >= WARMUP_HOPS and decisions and decisions[-1].status == "ok":
                 ours.append(1e3 * (time.perf_counter() - started_s))
         end(peer, 2)

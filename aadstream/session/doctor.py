@@ -56,8 +56,8 @@ def channel_faults(eeg_uv: Array, rate_hz: float) -> dict[str, Array]:
             axis=0,
         )
         mains = (np.abs(frequencies_hz - 50) < 2) | (np.abs(frequencies_hz - 60) < 2)
-        typical = np.median(np.sqrt(power[(frequencies_hz >= 1) & (frequencies_hz <= 40)].sum(axis=0)))
-        humming[live] = np.sqrt(power[mains].sum(axis=0)) > 5 * typical
+        in_band = power[(frequencies_hz >= 1) & (frequencies_hz <= 40)].sum(axis=0)
+        humming[live] = power[mains].sum(axis=0) > np.maximum(25 * np.median(in_band), in_band)
         sizes = amplitudes(eeg_uv[:, live])
         noisy[live] = sizes > NOISY * np.median(sizes)
     return dict(zip(_REMEDIES, np.array([broken, flat, noisy & ~humming, humming]), strict=True))

@@ -1,7 +1,10 @@
 """A head in a shoebox room: the response from a talker to each microphone."""
 
+import importlib
+import sys
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import fft, signal
@@ -19,11 +22,20 @@ MIN_RT60_S, MAX_RT60_S = 0.12, 1.0
 _DIRECTIONS = evenly_spread(100)
 
 
+def _import_without_sound() -> Any:
+    """pyroomacoustics loads PortAudio if it can, which aborts this process at exit if the sound server has gone."""
+    blocked = sys.modules.setdefault("sounddevice", None) is None  # type: ignore[arg-type]
+    try:
+        return importlib.import_module("pyroomacoustics")
+    finally:
+        if blocked:
+            del sys.modules["sounddevice"]
+
+
 @lru_cache(maxsize=2)
 def _reflections(rt60_s: float, azimuth_deg: float) -> tuple[Array, Array, Array]:
     """Each image source's offset from the head, its delay after the direct sound, and its amplitude."""
-    import pyroomacoustics
-
+    pyroomacoustics = _import_without_sound()
     absorption, order = pyroomacoustics.inverse_sabine(rt60_s, SIZE_M)
     room = pyroomacoustics.ShoeBox(SIZE_M, materials=pyroomacoustics.Material(absorption), max_order=order)
     room.add_source(LISTENER_M + DISTANCE_M * unit_vectors(azimuth_deg))

@@ -25,6 +25,7 @@ from aadstream.session.sound import RenderedTalkers, passages_for, prepare_sound
 from aadstream.simulation.scene import Passage
 
 SHOW_S = 0.1
+LATE_MS = 1000
 log = logging.getLogger(__name__)
 
 
@@ -66,6 +67,8 @@ class _Narrator:
         if not self._units_checked and session.samples >= 2 * self._scout.first.rate_hz:
             self._units_checked = True
             warnings.add(*filter(None, [unit_warning(np.concatenate(session.start_of_eeg), self._scout.first.name)]))
+        if (status.delay_ms or 0) > LATE_MS:
+            warnings.add("By its stamps, the EEG arrives over a second late. Check the amplifier app's buffering.")
         if self._scout.amplifier and self._scout.amplifier.clock_steps:
             warnings.add("The amplifier's clock stepped. Its later stamps were moved to this machine's clock.")
 

@@ -176,7 +176,6 @@ class LiveSession:
     def _take(self, amplifier: Amplifier, chunk: Chunk) -> None:
         values, stamps_s = chunk.values, chunk.stamps_s
         now_s = self.now_s()
-        backlog_s = amplifier.backlog_s if len(stamps_s) > amplifier.rate_hz / 4 else 0.0
         starts = [0, *chunk.breaks] if self._new_link else chunk.breaks
         for start, stop in itertools.pairwise(sorted({0, *starts, len(stamps_s)})):
             times_s = amplifier.even_times(stamps_s[start:stop], start in starts) - self.zero_s
@@ -188,14 +187,13 @@ class LiveSession:
             if self._adds_envelopes:
                 envelopes = self._envelopes.at(times_s + self._audio_zero_s).astype(np.float32)
                 block = np.hstack([block, envelopes])
-            later_s = backlog_s + float(stamps_s[-1] - stamps_s[stop - 1])
-            self.steerer.process(block, times_s, now_s, later_s, self.player.fault or self.recorder.fault)
+            self.steerer.process(block, times_s, now_s, self.player.fault or self.recorder.fault)
             # The steer is out: the rest is in no hurry.
             self.recorder.eeg(stamps_s[start:stop], block.copy())
             if self._scores and not self._problem:
                 self._scores.process(block, times_s)
         self._new_link = False
-        if self.samples < 2 * amplifier.rate_hz:
+        if amplifier is self._scout.first and self.samples < 2 * amplifier.rate_hz:
             self.start_of_eeg.append((values * amplifier.layout.gains)[:, amplifier.layout.eeg])
         self.samples += len(stamps_s)
         try:

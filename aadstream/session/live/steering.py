@@ -20,8 +20,10 @@ from aadstream.session.live.remote import RemoteNetwork
 SILENT_S = 0.4
 """With no EEG for this long, it is stale."""
 BEHIND_S = 0.6
-"""With more EEG than this waiting, only the newest window is decided on."""
-TOO_OLD_S = 1.5
+"""EEG this much later than usual is a backlog. It is filtered, but only its newest window is decided on."""
+TOO_OLD_S = 5.0
+_FORGET = 0.01
+"""The usual delay may creep up by this much a second, as it does when an amplifier's stamps run slow."""
 
 
 class Monitor:
@@ -93,6 +95,7 @@ class Steerer:
         in_order = columns == list(range(columns[0], columns[-1] + 1))  # then nothing need be copied
         self._columns = slice(columns[0], columns[-1] + 1) if in_order else np.array(columns)
         self._rate_hz = amplifier.rate_hz
+        self._usual_delay_s, self._behind = TOO_OLD_S, False
 
     def disconnect(self) -> None:
         self._columns = None
@@ -116,22 +119,22 @@ class Steerer:
             self._send(self.loop.idle(time_s, "gap", "EEG samples are missing"))
         self.loop.restart(self._rate_hz)
 
-    def process(self, values: Array, times_s: Array, now_s: float, backlog_s: float, fault: str) -> None:
+    def process(self, values: Array, times_s: Array, now_s: float, fault: str) -> None:
         """`now_s` is the run's time; `fault` is any reason not to steer, such as a sound device that stopped."""
         if self._columns is None:
             return
         self._arrived_s, self._silent_rows = time.monotonic(), 0
-        loop, newest_s = self.loop, float(times_s[-1]) + backlog_s
-        behind = newest_s - float(times_s[0]) > BEHIND_S
+        creep_s = _FORGET * len(times_s) / self._rate_hz
+        self._usual_delay_s = min(self._usual_delay_s + creep_s, now_s - float(times_s[-1]), TOO_OLD_S)
+        loop = self.loop
         block = values[:, self._columns] if self._gains is None else values[:, self._columns] * self._gains
         for time_s, window in loop.hops(block, times_s):
+            self._behind = now_s - time_s - self._usual_delay_s > (1.5 * loop.hop_s if self._behind else BEHIND_S)
             if time_s < self.last_s + 1e-3:  # its row was written while the EEG was late
                 continue
-            if fault:
-                self._send(loop.idle(time_s, "stale", fault))
-            elif (behind and newest_s - time_s > loop.hop_s) or now_s - time_s > TOO_OLD_S:
-                self.skipped_hops += 1
-                self._send(loop.idle(time_s, "stale", "working off a backlog" if behind else "the EEG comes late"))
+            self.skipped_hops += self._behind
+            if fault or self._behind:
+                self._send(loop.idle(time_s, "stale", fault or "working off a backlog"))
             else:
                 self._send(loop.decide(time_s, window))
 

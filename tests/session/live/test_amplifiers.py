@@ -84,7 +84,7 @@ def test_each_amplifiers_stream_gives_the_posteriors_of_its_plain_eeg(kind, mode
                     times_s = amplifier.even_times(chunk.stamps_s, False)
                     for index in range(0, len(times_s), 16):  # however late this test is, nothing counts as backlog
                         steerer.process(
-                            chunk.values[index : index + 16], times_s[index : index + 16], times_s[index], 0, ""
+                            chunk.values[index : index + 16], times_s[index : index + 16], times_s[index], ""
                         )
     expected = DecodingLoop(model, rate_hz).process(eeg)[: len(decided)]
     assert [one.status for one in decided] == [one.status for one in expected]

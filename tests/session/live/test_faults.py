@@ -141,13 +141,13 @@ def test_a_decoder_that_stalls_or_dies_and_a_loop_that_stalls_lose_no_eeg(tmp_pa
         live.process.suspend()
         time.sleep(3)
         live.process.resume()
-        backlog = live.row(start, detail="working off a backlog")
+        backlog = live.row(start, status="stale")
         live.steering_left()
         rows = live.finish(interrupt=True)
     assert_steady_rows(rows)
     found = summary(live.folder)
     assert (found["decoder_restarts"], found["eeg_gaps"]) == (2, 0)
-    assert found["backlog_hops"] > 30
+    assert found["backlog_hops"] > 0
     kept = recorded(live.folder, amp.name)[0]["time_series"]
     np.testing.assert_array_equal(kept, np.vstack(amp.sent)[: len(kept)].astype(np.float32))
     assert len(kept) == found["eeg_samples"] > 256 * rows[-1]["time_s"]
