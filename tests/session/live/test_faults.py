@@ -133,10 +133,10 @@ def test_a_decoder_that_stalls_or_dies_and_a_loop_that_stalls_lose_no_eeg(tmp_pa
             tmp_path / f"{name}.wav", 0.1 * np.sin(2 * np.pi * frequency_hz * np.arange(16_000) / 16_000), 16_000
         )
     with FakeAmplifier() as amp, Live(tmp_path / "run", "--stream", amp.name, *options) as live:
-        for fault in (psutil.Process.suspend, psutil.Process.kill):
-            neutral_and_back(
-                live, lambda fault=fault: fault(live.child("aad-decoder")), lambda: None, ["stale"], "the decoder is"
-            )
+        neutral_and_back(live, lambda: live.child("aad-decoder").suspend(), lambda: None, ["stale"], "the decoder is")
+        start = live.steering_left()
+        live.child("aad-decoder").kill()  # it may well be back before steer has glided all the way
+        live.row(start, status="stale", detail="the decoder is restarting", steer=lambda steer: steer < 0.9)
         start = live.steering_left()
         live.process.suspend()
         time.sleep(3)
