@@ -38,7 +38,7 @@ def from_versioned(path: Path, values: dict[str, Any], newest: int, make: Callab
     values = {key.lower(): value for key, value in values.items()}
     version = values.pop("format", 1)
     try:
-        if version not in range(1, newest + 1):
+        if str(version) not in map(str, range(1, newest + 1)):
             raise InputError(f"It has format {version!r}, and this aadstream reads {newest}. Upgrade aadstream.")
         return make(values)
     except InputError as error:

@@ -100,7 +100,10 @@ def _user_labels(text: str) -> list[str] | dict[str, str]:
         return [label.strip() for label in text.split(",")]
     if not Path(text).suffix and not Path(text).exists():
         raise unknown("cap", text, [*CAPS, "a channel list's file", "labels between commas"])
-    return read_channel_list(Path(text))
+    labels = read_channel_list(Path(text))
+    if not labels:
+        raise InputError(f"{text} lists no channels. Write one label a line.")
+    return labels
 
 
 def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> None:

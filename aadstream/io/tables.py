@@ -19,6 +19,7 @@ SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec"
 _UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct"}
 _UNREAD_UNITS = {"samples", "sample", "us", "µs", "h", "frames", "spl"}
 _DELIMITERS = "\t;,| "
+_COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)")  # but not a spreadsheet's error, such as #VALUE!
 _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)")
@@ -47,7 +48,7 @@ def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> 
     try:
         for row in reader:
             cells = [_clean(cell) for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not _COMMENT.match(cells[0]):
                 yield first + reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check its quotes.") from None

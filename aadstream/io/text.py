@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GUESSED = "cp1252", "latin-1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -25,7 +27,13 @@ def _encodings(content: bytes) -> list[str]:
     even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
     if max(even, odd) > len(content[:400]) / 4:
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+    return ["utf-8", *_GUESSED]
+
+
+def _warn_of_guess(path: Path, text: str) -> None:
+    """A code page cannot be told from the bytes, so the user is shown what was made of them."""
+    word = next(word for word in re.split(r"[\x00- ,;]", text) if not word.isascii())
+    logging.getLogger(__name__).warning("%s is not UTF-8, and was read as Western European: %r.", path, word[:40])
 
 
 def read_text(path: Path, limit_bytes: int = limits.MAX_TEXT_BYTES) -> str:
@@ -44,6 +52,8 @@ def read_text(path: Path, limit_bytes: int = limits.MAX_TEXT_BYTES) -> str:
             continue
         text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n")
         if not re.search("[\x00-\x08]", text):
+            if encoding in _GUESSED:
+                _warn_of_guess(path, text)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file. Save it as CSV or plain text in UTF-8.")
 
