@@ -59,6 +59,9 @@ class FakeAmplifier:
         self.corrupt = None
         self.dropping = self.holding = False
         self.clock_step_s = 0.0
+        self.every = 1
+        self._paused_s = None
+        self._lost_s = 0.0
         self.sent = []
         self.start()
 
@@ -74,10 +77,12 @@ class FakeAmplifier:
                 return
         zero_s, done = lsl.local_clock(), 0
         while not self._stop.wait(0.01):
-            due = int((lsl.local_clock() - zero_s) * self.real_hz) // self.burst * self.burst
-            if due == done or self.holding:
+            due = int((lsl.local_clock() - zero_s - self._lost_s) * self.real_hz) // self.burst * self.burst
+            if due <= done or self.holding:
                 continue
             index, done = np.arange(done, due), due
+            if not len(index := index[index % self.every == 0]):
+                continue
             values = self.make(len(index))
             values = self.corrupt(values) if self.corrupt else values
             stamps_s = {
@@ -88,6 +93,13 @@ class FakeAmplifier:
             if not self.dropping:
                 outlet.push_chunk(values, (zero_s + self.clock_step_s + stamps_s).tolist())
                 self.sent.append(values)
+
+    def pause(self):
+        self.holding, self._paused_s = True, lsl.local_clock()
+
+    def go_on_counting(self):
+        self._lost_s += lsl.local_clock() - self._paused_s
+        self.holding = False
 
     def close(self):
         self._stop.set()

@@ -6,7 +6,7 @@ import numpy as np
 
 from aadstream.audio.beams import Beams, lookahead_frames
 from aadstream.audio.dynamics import Limiter
-from aadstream.audio.fitting import Audiogram, Fitting
+from aadstream.audio.fitting import Audiogram, Fitting, nal_r_db
 from aadstream.audio.steering import Steering
 from aadstream.common import Array
 from aadstream.errors import InputError, check_range
@@ -27,6 +27,10 @@ class AidSettings:
         check_range("The depth", self.depth_db, 0, MAX_DEPTH_DB, " dB")
         check_range("The gain", self.gain_db, -80, 20, " dB")
         check_range("The compression ratio", self.compression, 1, 10)
+
+    @property
+    def most_gain_db(self) -> float:
+        return self.gain_db + (float(nal_r_db(self.audiogram).max()) if self.audiogram else 0.0)
 
 
 class HearingAid:

@@ -15,6 +15,8 @@ from aadstream.settings import build, plain
 
 FORMAT = 1
 METADATA_KEY = "aadstream"
+FEWEST_TRIALS = 8
+"""With fewer, even a perfect decoder cannot be told from guessing."""
 TASKS = ("side", "score")
 
 
@@ -87,7 +89,9 @@ class ModelCard:
         """What anyone who uses this model must be told."""
         cautions = []
         if not self.above_chance:
-            cautions.append("The model was not above chance on held-out trials: its output may mean nothing.")
+            trials = self.provenance.get("trials")
+            few = f" (it takes {FEWEST_TRIALS} to tell)" if isinstance(trials, int) and trials < FEWEST_TRIALS else ""
+            cautions.append(f"The model was not above chance on held-out trials{few}: its output may mean nothing.")
         if self.simulated:
             cautions.append("The model was trained on simulated EEG: it says nothing about a real listener.")
         return cautions

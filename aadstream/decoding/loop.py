@@ -36,12 +36,15 @@ class Windows:
         self._card = model.card
         self._columns = model.columns
         self._ring = RingBuffer(model.card.input_samples(window_s), model.columns, np.float32)
+        self._scale = model.card.front_end.new_scale()
         self.restart(rate_hz)
 
     def restart(self, rate_hz: float) -> None:
         """Begin a new segment: no window spans a gap."""
         card = self._card
-        self.front_end = FrontEnd(card.front_end, rate_hz, card.positions, self._columns - len(card.channels))
+        self.front_end = FrontEnd(
+            card.front_end, rate_hz, card.positions, self._columns - len(card.channels), self._scale
+        )
         self._ring.clear()
         self.fault = WARMUP
         """Why there is no window, while there is none."""

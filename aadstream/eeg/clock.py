@@ -67,13 +67,19 @@ class RateMeter:
 
     def add(self, time_s: float, count: int) -> None:
         """`count` samples had come by `time_s`."""
+        if self._times and time_s - self._times[-1] > self.SPAN_S / 2:  # a long pause says nothing of the rate
+            self._times, self._counts = [], []
         if not self._times or time_s - self._times[-1] > 0.02:
             self._times.append(time_s)
             self._counts.append(count)
 
     @property
+    def span_s(self) -> float:
+        return self._times[-1] - self._times[0] if len(self._times) > 3 else 0.0
+
+    @property
     def ready(self) -> bool:
-        return len(self._times) > 3 and self._times[-1] - self._times[0] >= self.SPAN_S
+        return self.span_s >= self.SPAN_S
 
     def _rates_hz(self) -> Array:
         """Over every stretch of half a second."""

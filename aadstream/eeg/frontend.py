@@ -54,6 +54,9 @@ class FrontEndSettings:
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
 
+    def new_scale(self) -> RunningScale:
+        return RunningScale(round(self.scale_s / (BLOCK_HOPS * self.hop_s)))
+
     def group_delay_s(self, frequency_hz: float) -> float:
         """How late the resampler and band-pass deliver a rhythm of this frequency."""
         around = [frequency_hz - 0.005, frequency_hz + 0.005]
@@ -75,11 +78,17 @@ class FrontEnd:
     """Resamples, band-passes, repairs, average-references and scales one unbroken segment.
 
     `extra` trailing columns (the envelopes) are only resampled and band-passed. Work is done in whole
-    hops, so the chunking of the input cannot change a bit of the output.
+    hops, so the chunking of the input cannot change a bit of the output. One `scale` should serve all the
+    segments of a recording, or rubbish after a gap would be taken for the norm.
     """
 
     def __init__(
-        self, settings: FrontEndSettings, input_hz: float, positions: Sequence[Position | None], extra: int = 0
+        self,
+        settings: FrontEndSettings,
+        input_hz: float,
+        positions: Sequence[Position | None],
+        extra: int = 0,
+        scale: RunningScale | None = None,
     ) -> None:
         check_range("The EEG's rate", input_hz, limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz")
         check_range("The number of EEG channels", len(positions), 2, limits.MAX_CHANNELS)
@@ -88,7 +97,7 @@ class FrontEnd:
         self.resampler = Resampler(input_hz, settings.rate_hz, channels + extra, hop)
         self.bandpass = BandPass(settings.band_hz, settings.rate_hz, channels + extra, hop)
         self.bad = BadChannels(positions, HOPS_PER_S)
-        self.scale = RunningScale(round(settings.scale_s / (BLOCK_HOPS * settings.hop_s)))
+        self.scale = settings.new_scale() if scale is None else scale
         self.levels = np.ones(channels)
         """Each channel's RMS over the last block, as a multiple of the scale."""
         self._mean = np.full((channels, 1), 1 / channels)
@@ -98,6 +107,7 @@ class FrontEnd:
         self._noisy_for = np.zeros(channels, int)
         self._hops = 0
         self._block_was_clean = True
+        self._collapsed = False
 
     def process(self, block: Array) -> Iterator[Hop]:
         """Yield each hop that `block`, `(samples, channels + extra)` in any unit, completes."""
@@ -125,10 +135,10 @@ class FrontEnd:
         self._block_was_clean &= not fault
         if slot == BLOCK_HOPS - 1:
             self._review_block()
-        return samples, self._too_many() or fault
+        return samples, self._too_many() or fault or ("the EEG is far smaller than before" if self._collapsed else "")
 
     def _reference(self, eeg: Array) -> tuple[Array, str]:
-        scale, warm = self.scale.value, len(self.scale) >= WARMUP_BLOCKS
+        scale, warm = self.scale.value, min(len(self.scale), (self._hops - 1) // BLOCK_HOPS) >= WARMUP_BLOCKS
         referenced = eeg - eeg @ self._mean
         # No single sample can be a jump, nor the whole a movement, while the total energy is this low.
         quiet = np.vdot(referenced, referenced) < min(JUMP**2, MOVEMENT**2 * eeg.size / 2) * scale**2
@@ -168,7 +178,8 @@ class FrontEnd:
             power = np.einsum("sc,sc->c", block, block) / len(block)
             middle = float(np.sort(power[live])[live.sum() // 2])
             # Once settled, the scale learns only from clean EEG, so lasting rubbish never becomes the norm.
-            if middle > 0 and (self._block_was_clean or len(self.scale) < SETTLED_BLOCKS):
+            self._collapsed = middle < (self.scale.value / MOVEMENT) ** 2
+            if middle > 0 and ((self._block_was_clean and not self._collapsed) or len(self.scale) < SETTLED_BLOCKS):
                 self.scale.add(middle)
             if self.scale.value:
                 self.levels = np.where(flat, 0.0, np.sqrt(power) / self.scale.value)

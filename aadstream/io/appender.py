@@ -113,6 +113,8 @@ class WavAppender:
             part.overwrite_start(self._header(size - size % self._FRAME_BYTES))
 
     def close(self) -> None:
-        self.flush()
+        """The header then counts what still waits too, so that the rescued rest makes the file whole."""
         for part in self.parts:
+            part.flush()
+            part.overwrite_start(self._header(part.written_bytes + part.waiting_bytes - self._HEADER_BYTES))
             part.close()

@@ -116,7 +116,12 @@ def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> N
         return
     names = list(given.values()) if isinstance(given, dict) else given
     if {label_key(name) for name in names} <= {label_key(label) for label in labels}:  # a selection
-        wanted = {label_key(name) for name in names}
+        wanted, present = [label_key(name) for name in names], [label_key(labels[index]) for index in eeg]
+        if sorted(wanted) == sorted(present) and wanted != present:
+            raise InputError(
+                f"--channels lists all the channels of {source} in another order. Order does not matter, so leave "
+                "it out; to swap labels, give a table with the columns pin and label."
+            )
         is_eeg[:] = [label_key(label) in wanted for label in labels]
     elif len(names) in (len(labels), len(eeg)):
         for index, name in zip(range(len(labels)) if len(names) == len(labels) else eeg, names, strict=True):

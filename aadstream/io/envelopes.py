@@ -60,8 +60,8 @@ def with_envelopes(
     Each sample is looked up by its real time, so a clock that runs off stays aligned.
     """
     stimuli = all(segment.talkers for segment in recording.segments)
-    if recording.has_envelopes and (kind == "gammatone" or not (stimuli or talkers)):
-        if kind != "gammatone":
+    if recording.has_envelopes and (kind == recording.envelope or not (stimuli or talkers)):
+        if kind != recording.envelope:
             logging.getLogger(__name__).warning("%s has no audio, so its own envelopes are used.", recording.name)
         return recording
     if not (stimuli or talkers or beams):
@@ -88,4 +88,4 @@ def with_envelopes(
         return replace(segment, read=read)
 
     segments = tuple(extended(segment) for segment in recording.segments)
-    return replace(recording, other_channels=others + ENVELOPE_CHANNELS, segments=segments)
+    return replace(recording, other_channels=others + ENVELOPE_CHANNELS, segments=segments, envelope=kind)

@@ -33,7 +33,8 @@ class Labels:
 
     def meaning(self, text: str) -> str | None:
         """`Stimulus/S  1`, as MNE names a BrainVision marker, also answers to `S1`."""
-        return self.meanings.get(_key(text)) or self.meanings.get(_key(text.rpartition("/")[2]))
+        kind, _, name = _key(text).rpartition("/")
+        return self.meanings.get(_key(text)) or (self.meanings.get(name) if kind in ("stimulus", "comment") else None)
 
     def trials(self, events: Sequence[Event], seconds: float = math.inf) -> list[Trial]:
         """Each lasts for its duration, and never past the next left, right or stop."""

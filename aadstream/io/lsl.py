@@ -16,6 +16,7 @@ from aadstream.io.streaminfo import StreamHeader, matching, only_match, parse_he
 LOCAL_CONFIG = Path(__file__).with_name("lsl_local.cfg")
 SEARCH_S = 1.5
 """Several outlets on one machine answer only to the second wave of queries, which starts after 0.5 s."""
+BUFFER_S = 120
 _CONNECT_S = 3.0
 _KEPT_FROM_USER = {"ports": ("MulticastPort", "BasePort", "PortRange"), "lab": ("SessionID",)}
 _scope: list[bool] = []
@@ -127,7 +128,7 @@ class Inlet:
     def __init__(self, stream: Visible) -> None:
         pylsl = library()
         self._errors = pylsl.util.LostError, pylsl.util.TimeoutError
-        self._inlet = pylsl.StreamInlet(stream.info, max_buflen=120, recover=False)
+        self._inlet = pylsl.StreamInlet(stream.info, max_buflen=BUFFER_S, recover=False)
         try:
             self.header = parse_header(self._inlet.info(_CONNECT_S).as_xml())
         except self._errors:
@@ -185,4 +186,4 @@ def open_outlet(header: StreamHeader) -> Any:
         notes = info.desc().append_child("aadstream")
         for tag, value in header.notes.items():
             notes.append_child_value(tag, value)
-    return pylsl.StreamOutlet(info, max_buffered=120)
+    return pylsl.StreamOutlet(info, max_buffered=BUFFER_S)

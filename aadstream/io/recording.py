@@ -106,6 +106,8 @@ class Recording:
     simulated: bool = False
     cap: str = ""
     """The cap whose pins the labels name, if they are no 10-05 positions."""
+    envelope: str = "gammatone"
+    """The kind of its envelope channels, if it has them."""
     advice: str = ""
     """Where to find the labels or stimuli that this file lacks."""
 

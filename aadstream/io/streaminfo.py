@@ -136,9 +136,13 @@ def only_match(matches: Sequence[StreamHeader], where: str, flag: str = "--strea
     return matches[0]
 
 
-def check_real_rate(source: str, declared_hz: float, real_hz: float) -> None:
-    if abs(real_hz / declared_hz - 1) > RATE_TOLERANCE:
-        raise InputError(
-            f"{source} declares {declared_hz:g} Hz, but its samples come at {real_hz:.{int(real_hz < 50)}f} Hz. "
-            "Correct the amplifier app's setting, or give the real rate with --rate HZ."
-        )
+def is_off_rate(declared_hz: float, real_hz: float) -> bool:
+    return abs(real_hz / declared_hz - 1) > RATE_TOLERANCE
+
+
+def wrong_rate(source: str, declared_hz: float, real_hz: float) -> InputError:
+    real_hz = round(real_hz, 1 if real_hz < 50 else 0)
+    return InputError(
+        f"The rate of {source} is declared as {declared_hz:g} Hz, but its samples come at {real_hz:g} Hz. "
+        "Correct the amplifier app's setting, or give the real rate with --rate HZ."
+    )

@@ -20,6 +20,7 @@ _UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct"}
 _UNREAD_UNITS = {"samples", "sample", "us", "µs", "h", "frames", "spl"}
 _DELIMITERS = "\t;,| "
 _COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)")  # but not a spreadsheet's error, such as #VALUE!
+_END = "\x01"  # which no text file holds
 _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)")
@@ -44,12 +45,18 @@ def _header(cell: str) -> tuple[str, str]:
 def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The number and cells of each row that is neither blank nor a comment."""
     text = [(line.strip() if delimiter == " " else line) + "\n" for line in lines[first:]]
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader([*text, _END], delimiter=delimiter, skipinitialspace=True)
     try:
+        line = first
         for row in reader:
+            if row[-1:] == [_END]:
+                return
+            if row and row[-1].endswith(_END):
+                raise InputError(f"{path}, line {line + 1}: a quote is opened and never closed. Close or remove it.")
+            line = first + reader.line_num
             cells = [_clean(cell) for cell in row]
             if any(cells) and not _COMMENT.match(cells[0]):
-                yield first + reader.line_num, cells
+                yield line, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check its quotes.") from None
 
@@ -137,7 +144,10 @@ def find_table(path: Path, required: Columns, optional: Columns | None = None) -
         for delimiter in _DELIMITERS:
             if len(required) > 1 and delimiter not in text:
                 continue
-            header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))[1]
+            try:
+                header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))[1]
+            except InputError:  # a title may hold a lone quote
+                continue
             found = _match(path, index + 1, header, required)
             if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
                 found |= _match(path, index + 1, header, optional or {})

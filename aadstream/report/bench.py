@@ -48,7 +48,7 @@ def write_plot(path: Path, result: dict[str, Any]) -> None:
             if values := [point[part] for point in points.values() if part in point]:
                 one.plot(sizes, values, style, color=colour, label=part)
         one.set(xscale="log", yscale="log", title=title, ylabel="ms")
-        one.set_xticks(sizes, list(points))
+        one.set_xticks(sizes, list(points), rotation=30)
         one.xaxis.set_minor_locator(NullLocator())
         one.legend(frameon=False)
     plot.savefig(path, dpi=110)

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from aadstream.common import SIDES, Array, Side
-from aadstream.decoding.card import ModelCard
+from aadstream.decoding.card import FEWEST_TRIALS, ModelCard
 from aadstream.errors import InputError, check_range
 from aadstream.io.devices import find_device, portaudio
 from aadstream.processes import call_apart
@@ -78,10 +78,11 @@ def _check_stream(scout: Scout) -> None:
 
 
 def _direct(trials: Sequence[CuedTrial], session: LiveSession, stop: threading.Event) -> None:
-    """Cues follow the position of the sound, so they wait while the sound device is gone."""
+    """Cues follow the position of the sound, so they wait while the sound device or the EEG is gone."""
 
     def reach(time_s: float) -> bool:
         while session.player.controls.source_frames < time_s * session.player.rate_hz:
+            session.player.controls.paused = session.steerer.silent_s > 1
             if stop.wait(0.005):
                 return False
         return not stop.is_set()
@@ -162,20 +163,24 @@ def write_each_alone(folder: Path, recordings: Sequence[Array], rate_hz: int) ->
 
 def verdict(card: ModelCard) -> str:
     """Whether to go live, in plain words."""
+    if card.provenance.get("trials", FEWEST_TRIALS) < FEWEST_TRIALS:
+        return f"This model is NOT good enough to go live: it takes {FEWEST_TRIALS} trials to tell it from guessing."
     if not card.above_chance or card.mesd_s is None:
         return (
             "This model is NOT good enough to go live: on trials that it had not seen, it did no better than "
             "guessing. Check the electrodes with `aadstream doctor`, make sure that the listener follows the cues, "
             "and record more trials."
         )
-    if card.mesd_s > FEASIBLE_MESD_S:
+    measured = card.controllers["markov"].measured
+    switch_s = measured.switch_s if measured else None
+    if card.mesd_s > FEASIBLE_MESD_S or switch_s is None or switch_s > 2 * FEASIBLE_MESD_S:
         return (
             f"This model is better than guessing, but too slow to be good enough: a switch would take about "
-            f"{card.mesd_s:.0f} s. Record more trials, or go live with --controller hmm and expect it to lag."
+            f"{max(card.mesd_s, switch_s or 0):.0f} s or more. Record more trials, or try --controller hmm."
         )
     return (
-        f"This model is good enough to go live: it beats guessing on trials that it had not seen, and a switch "
-        f"should take a few seconds (MESD {card.mesd_s:.1f} s). `aadstream evaluate` checks it for gaze."
+        f"This model is good enough to go live: it beats guessing on trials that it had not seen, and switched "
+        f"in {switch_s:.1f} s on them. `aadstream evaluate` checks it for gaze."
     )
 
 

@@ -72,6 +72,8 @@ def _listen(amplifier: Amplifier) -> tuple[Array, int]:
             blocks.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
             gaps += len(chunk.breaks)
             amplifier.check_rate(chunk)
+    if amplifier.rate_error:
+        raise amplifier.rate_error
     if amplifier.samples < amplifier.rate_hz:
         raise InputError(
             f"Hardly any samples come from {amplifier.name}. Start the acquisition in the amplifier's app."

@@ -24,14 +24,17 @@ class Scorer:
     """Hands a score model windows that do not overlap. `submit` takes each one's time and samples."""
 
     def __init__(self, model: Model, rate_hz: float, submit: Callable[[float, Array], None]) -> None:
-        self.model = model
-        self.windows = Windows(model, rate_hz, model.card.min_window_s)
+        self._rate_hz = rate_hz
+        self._windows = Windows(model, rate_hz, model.card.min_window_s)
         self._hops = round(model.card.min_window_s / model.card.front_end.hop_s)
         self._wait = 0
         self._submit = submit
 
+    def restart(self) -> None:
+        self._windows.restart(self._rate_hz)
+
     def process(self, block: Array, times_s: Array) -> None:
-        for newest, window in self.windows.process(block):
+        for newest, window in self._windows.process(block):
             self._wait -= 1
             if window is not None and self._wait <= 0:
                 self._wait = self._hops

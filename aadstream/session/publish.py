@@ -41,6 +41,7 @@ class Publisher:
                 notes={
                     "simulated": str(recording.simulated).lower(),
                     "cap": recording.cap,
+                    "envelope": recording.envelope,
                     "subject": recording.subject,
                 },
             )

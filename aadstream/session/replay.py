@@ -41,8 +41,9 @@ def _scores(recording: Recording, model: Model, columns: Sequence[int]) -> list[
     def score(time_s: float, window: Array) -> None:
         scores.append((time_s, float(model.network(window)[0])))
 
+    scorer = Scorer(model, recording.rate_hz, score)
     for segment in recording.segments:
-        scorer = Scorer(model, recording.rate_hz, score)
+        scorer.restart()
         for block, times_s in segment.blocks(columns):
             scorer.process(block, times_s)
     return scores

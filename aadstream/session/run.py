@@ -2,8 +2,9 @@
 
 import logging
 import platform
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -18,6 +19,7 @@ from aadstream.control.metrics import measure_switching
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.loop import STATUSES
 from aadstream.decoding.model import Model, load_model
+from aadstream.errors import InputError
 from aadstream.io.labels import sides_at
 from aadstream.io.outputs import check_new_folder
 from aadstream.io.recording import Trial
@@ -90,6 +92,31 @@ def make_folder(settings: SessionSettings, also: Sequence[str] = ()) -> Path:
     folder = settings.needs("out")
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+@contextmanager
+def folder_on_trial(settings: SessionSettings, also: Sequence[str] = ()) -> Iterator[Callable[[], Path]]:
+    """Yields a `make_folder` that only sets the earlier run aside. If the block refuses its input, that is put back."""
+    aside: dict[Path, Path] = {}
+    made = False
+
+    def make() -> Path:
+        nonlocal made
+        for path in check_folder(settings, also):
+            aside[path] = path.replace(path.with_name(f"replaced-{path.name}"))
+        made = True
+        return make_folder(settings, also)
+
+    try:
+        yield make
+    except InputError:
+        if made:
+            make_folder(replace(settings, force=True), also)
+        for path, moved in aside.items():
+            moved.replace(path)
+        raise
+    for moved in aside.values():
+        moved.unlink()
 
 
 def summarise(

@@ -85,15 +85,14 @@ def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, f
     size = 4 * len(columns) * settings.rate_hz * sum(s.samples for s in recording.segments) / recording.rate_hz
     check_size(size)
     pieces: dict[int, list[Example]] = {}
+    scale = settings.new_scale()
     for segment in recording.segments:
         inside = [
             i
             for i, (start_s, stop_s, _) in enumerate(stretches)
             if start_s < segment.stop_s and stop_s > segment.start_s
         ]
-        if not inside:
-            continue
-        front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels))
+        front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels), scale)
         rate_hz = settings.rate_hz * segment.rate_hz / recording.rate_hz  # by the recording's clock
         samples = np.zeros(
             (LEAD + int(segment.samples / recording.rate_hz * settings.rate_hz) + 1, len(columns)), np.float32

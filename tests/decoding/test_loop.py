@@ -40,3 +40,12 @@ def test_a_network_that_gives_nonsense_does_not_steer(model, eeg):
 def test_a_block_of_the_wrong_shape_is_refused(model, eeg):
     with pytest.raises(aadstream.InputError, match="64"):
         decide(model, [eeg.T])
+
+
+def test_a_gap_does_not_turn_rubbish_into_the_norm(model, eeg):
+    loop = aadstream.DecodingLoop(model, 256)
+    loop.process(eeg)
+    loop.restart()
+    assert "ok" not in {decision.status for decision in loop.process(30 * eeg)}
+    loop.restart()
+    assert loop.process(eeg)[-1].status == "ok"

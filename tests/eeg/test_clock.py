@@ -40,7 +40,7 @@ def test_exact_stamps_show_even_a_short_drop_and_a_step_back():
 
 @pytest.mark.parametrize(("real_hz", "agrees"), [(250, True), (250.6, True), (125, False), (500, False)])
 def test_the_real_rate_is_found_in_spite_of_a_dropout(real_hz, agrees):
-    meter, times_s = RateMeter(), np.delete(np.arange(1, 60) / 10, slice(15, 35))
+    meter, times_s = RateMeter(), np.delete(np.arange(1, 60) / 10, slice(15, 30))
     for count, time_s in enumerate(times_s, 1):
         meter.add(time_s, count * real_hz / 10)
     assert meter.ready

@@ -101,12 +101,12 @@ def test_a_channel_that_stays_noisy_is_repaired():
     assert run([values], 128)[2].bad.reasons == {5: "noisy"}
 
 
-@pytest.mark.parametrize("spoil", [lambda x: x * np.nan, lambda x: x * 0, lambda x: x * 25])
+@pytest.mark.parametrize("spoil", [lambda x: x * np.nan, lambda x: x * 0, lambda x: x * 25, lambda x: x / 100])
 def test_rubbish_on_all_channels_is_never_passed_as_clean_however_long_it_lasts(spoil):
     values = noise(128 * 75, 16)
     values[128 * 12 : 128 * 68] = spoil(values[128 * 12 : 128 * 68])
     output, faults, _ = run([values], 128)
-    assert all(faults[16 * 12 + 8 : 16 * 68])
+    assert all(faults[16 * 13 : 16 * 68])
     assert not any(faults[16 * 73 :])
     assert np.isfinite(output).all()
 

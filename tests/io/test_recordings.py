@@ -3,6 +3,7 @@ import json
 import edfio
 import mne
 import numpy as np
+import psutil
 import pytest
 import soundfile
 
@@ -123,6 +124,8 @@ def test_the_users_own_labels(tmp_path):
     assert layout(EIGHT, channels="c3,C4").eeg == [2, 3]
     (tmp_path / "cap.csv").write_text("pin;label\nA2;Cz\nA1;O1\n")
     assert layout(["A1", "A2"], channels=str(tmp_path / "cap.csv")).labels == ("O1", "Cz")
+    with pytest.raises(aadstream.InputError, match="another order"):
+        layout(["C3", "Cz", "C4"], channels="C4,Cz,C3")
     with pytest.raises(aadstream.InputError, match=r"2 labels.*8 channels"):
         layout(EIGHT, channels="x,y")
 
@@ -142,3 +145,18 @@ def test_a_wav_is_whole_after_each_flush_and_goes_on_in_a_second_file(tmp_path, 
         written = np.vstack([soundfile.read(part.path)[0] for part in wav.parts])
         np.testing.assert_allclose(written, sound[: wav.frames], atol=1e-6)
     assert [part.path.name for part in wav.parts] == ["out.wav", "out-2.wav"]
+
+
+def test_what_a_full_disk_refused_is_rescued_and_makes_the_file_whole(tmp_path):
+    wav, sound = appender.WavAppender(tmp_path / "out.wav", 8000), np.tanh(noise(3000, 2))
+    wav.append(sound)
+    limit = psutil.Process().rlimit(psutil.RLIMIT_FSIZE)
+    psutil.Process().rlimit(psutil.RLIMIT_FSIZE, (5001, limit[1]))
+    try:
+        wav.close()
+    finally:
+        psutil.Process().rlimit(psutil.RLIMIT_FSIZE, limit)
+    assert 0 < len(soundfile.read(tmp_path / "out.wav")[0]) < 3000
+    with (tmp_path / "out.wav").open("ab") as file:
+        file.write(wav.parts[0].rescue(tmp_path).read_bytes())
+    np.testing.assert_allclose(soundfile.read(tmp_path / "out.wav")[0], sound, atol=1e-6)

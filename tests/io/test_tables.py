@@ -81,6 +81,7 @@ def test_any_bytes_give_a_result_or_one_error_that_names_the_file(saved, header,
         ("window_s,accuracy\n1,0.7\n1,0.8\n", "line 3: .* also on line 2"),
         ("window (samples),accuracy\n128,0.7\n", "line 2: window_s is in 'samples'"),
         ("window_s,accuracy\n# a note\n#VALUE!,0.7\n", "line 3: window_s '#VALUE!' is not a number"),
+        ('window_s,accuracy,note\n1,0.7,"moved\n2,0.8,\n', "line 2: a quote is opened"),
         ("1,0.7\n", "no header line"),
         ("window_s,accuracy\n", "no rows"),
         ("PK\x03\x04", "Save it as CSV"),
@@ -106,7 +107,7 @@ def test_label_tables(saved, text):
 def test_a_label_lasts_for_its_duration_or_until_the_next():
     events = [
         Event(0, 0, "Left"),
-        Event(2, 0, "blink"),
+        Event(2, 0, "Response/right"),
         Event(4, 1, "RIGHT"),
         Event(7, 0, "left"),
         Event(7, 0, "stop"),

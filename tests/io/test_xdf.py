@@ -146,3 +146,10 @@ def test_an_empty_stream_is_passed_over_and_twins_are_never_guessed_between(tmp_
 def test_a_session_of_a_newer_format_is_refused(tmp_path):
     with pytest.raises(InputError, match="newer"):
         read(write_xdf(tmp_path / "a.xdf", VALUES, ("C3", "C4"), 100, notes={"format": "2"}))
+
+
+def test_one_stretch_at_a_wrong_rate_costs_only_itself(tmp_path):
+    stamps = np.concatenate([np.arange(5000) / 250, 21 + np.arange(1000) / 200, 27 + np.arange(5000) / 250])
+    recording = read(write_xdf(tmp_path / "a.xdf", 20 * noise(11_000, 2), ("C3", "C4"), 250, stamps=stamps))
+    assert [segment.start_s for segment in recording.segments] == pytest.approx([0, 27])
+    assert "1000 samples came at about 200 Hz" in recording.warnings[0]

@@ -14,7 +14,7 @@ from aadstream.errors import InputError
 from aadstream.io.caps import label_key
 from aadstream.io.channels import Layout
 from aadstream.io.recording import Reader, Recording, Segment, SourceOptions
-from aadstream.io.streaminfo import check_real_rate, matching, only_match
+from aadstream.io.streaminfo import is_off_rate, matching, only_match, wrong_rate
 from aadstream.io.xdf.index import FileStream, index_file
 from aadstream.io.xdf.writer import FORMAT
 
@@ -111,6 +111,7 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
     rate_hz = header.declared_rate_hz(path.name, options)
     first = header.layout(path.name, options)
     segments: list[Segment] = []
+    off_rate: list[tuple[int, float]] = []
     zero_s = shift_s = 0.0
     for part in parts:
         if part.header.rate_hz != header.rate_hz:
@@ -120,7 +121,9 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
         read = _whole_reader(part, first if part.header.labels == header.labels else layout, first)
         for stretch in _stretches(part, rate_hz):
             start_s, real_hz = stretch.line()
-            check_real_rate(path.name, rate_hz, real_hz)
+            if is_off_rate(rate_hz, real_hz):
+                off_rate.append((stretch.count, real_hz))
+                continue
             if not segments:
                 zero_s = start_s
             start_s += shift_s - zero_s
@@ -132,6 +135,10 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
                 )
                 shift_s, start_s = shift_s + end_s - start_s, end_s
             segments.append(Segment(max(start_s, end_s), stretch.count, real_hz, _from(read, stretch.first)))
+    if left_out := sum(count for count, _ in off_rate):
+        if left_out > sum(segment.samples for segment in segments):
+            raise wrong_rate(path.name, rate_hz, max(off_rate)[1])
+        warnings.append(f"{path.name}: {left_out} samples came at about {max(off_rate)[1]:.0f} Hz, and were left out.")
     if len(segments) > 1:
         warnings.append(f"{path.name} has {len(segments) - 1} gaps in its EEG.")
     events = [
@@ -152,4 +159,5 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
         header.notes.get("subject", ""),
         header.notes.get("simulated") == "true",
         first.cap or header.notes.get("cap", ""),
+        header.notes.get("envelope", "gammatone"),
     )

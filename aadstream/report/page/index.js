@@ -45,11 +45,14 @@ function begin(given) {
   byId("warnings").replaceChildren(
     ...setup.warnings.map((text) => Object.assign(document.createElement("li"), { textContent: text })),
   );
+  const gains = setup.pattern_db?.flat() ?? [0];
+  const most = Math.max(...gains);
+  const span = Math.min(30, Math.max(6, 1.3 * (most - Math.min(...gains))));
   ["left", "right"].forEach((side, index) => {
     const [x, y] = around(setup.angles_deg[index], 116);
     byId(`talker-${side}`).setAttribute("transform", `translate(${x} ${y})`);
-    const radius = (db) => Math.min(122, Math.max(20, 100 + (db * 80) / 30));
-    const points = (setup.pattern_db ?? []).map((gains, step) => around(5 * step - 180, radius(gains[index])));
+    const radius = (db) => Math.max(20, 100 + ((db - most) * 80) / span);
+    const points = (setup.pattern_db ?? []).map((pair, step) => around(5 * step - 180, radius(pair[index])));
     byId(`beam-${side}`).setAttribute("points", points.join(" "));
   });
   const radius = Math.min(12, 62 / Math.sqrt(setup.channels.length));
@@ -135,6 +138,7 @@ function update(status) {
   if (!byId("depth").matches(":active")) byId("depth").value = status.depth_db;
   bypass = status.bypass;
   byId("bypass").setAttribute("aria-pressed", bypass);
+  for (const mark of ["left", "right", "stop"]) byId(`mark-${mark}`).disabled = Boolean(status.cue);
   for (const side of ["left", "right"]) byId(`mark-${side}`).setAttribute("aria-pressed", status.label === side);
 
   const lean = bypass ? 0 : 2 * last.steer - 1;

@@ -1,18 +1,24 @@
 """One connection to an EEG stream, and what its timestamps say."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from aadstream.common import Array
 from aadstream.eeg.clock import BACKWARD_S, GapFinder, RateMeter, SampleClock
+from aadstream.errors import InputError
 from aadstream.io import lsl
 from aadstream.io.recording import SourceOptions
-from aadstream.io.streaminfo import RATE_TOLERANCE, check_real_rate
+from aadstream.io.streaminfo import RATE_TOLERANCE, wrong_rate
 
 OTHER_CLOCK_S = 5.0
 """Stamps this far from the time of arrival are on another clock, and are moved to ours."""
+BEHIND_S = 0.6
+"""EEG this much later than usual is a backlog."""
+_CREEP = 0.01
+"""The usual delay may grow by this much a second, as it does when an amplifier's stamps run slow."""
 
 
 class Chunk(NamedTuple):
@@ -37,10 +43,15 @@ class Amplifier:
         self._shift_s = 0.0
         self._gaps = GapFinder(self.rate_hz)
         self._clock = SampleClock(self.rate_hz)
-        self._meters: tuple[RateMeter, RateMeter] | None = RateMeter(), RateMeter()
+        self._meters = RateMeter(), RateMeter()
+        self._lateness: deque[tuple[float, float]] = deque()
         self._last_s = -math.inf
         self.samples = 0
         self.clock_steps = 0
+        self.usual_delay_s = OTHER_CLOCK_S
+        self.rate_checks = 0
+        self.rate_error: InputError | None = None
+        """From the latest check."""
 
     def open(self) -> None:
         self._inlet.open()
@@ -60,6 +71,7 @@ class Amplifier:
         expected_s = self._last_s + len(stamps_s) / self.rate_hz
         if not abs(float(stamps_s[-1]) - expected_s) < BACKWARD_S:
             self._follow_clock(stamps_s)
+        self._follow_delay(stamps_s)
         self._last_s = float(stamps_s[-1])
         self.samples += len(stamps_s)
         return Chunk(values, stamps_s, self._gaps.process(stamps_s))
@@ -80,6 +92,27 @@ class Amplifier:
                 earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
                 self._move(stamps_s, index, max(arrival_s, earliest_s) - stamps_s[index])
 
+    def _follow_delay(self, stamps_s: Array) -> None:
+        """A backlog shrinks. Stamps that stay equally late for a second count samples, and missed a pause."""
+        now_s = lsl.local_clock()
+        delay_s = now_s - float(stamps_s[-1])
+        self.usual_delay_s = min(self.usual_delay_s + _CREEP * len(stamps_s) / self.rate_hz, delay_s, OTHER_CLOCK_S)
+        late_s, seen = delay_s - self.usual_delay_s, self._lateness
+        if seen and (late_s < BEHIND_S - 0.2 or abs(late_s - seen[0][1]) > 0.3):
+            seen.clear()
+        if late_s >= BEHIND_S - 0.2:
+            seen.append((now_s, late_s))
+            if len(seen) > 3 and now_s - seen[0][0] > 1:
+                self.clock_steps += 1
+                self._move(stamps_s, 0, min(late for _, late in seen))
+                seen.clear()
+
+    def on_our_clock(self, stamp_s: float) -> float:
+        """A marker's stamp. It may come from the same app as the EEG, and be on the same wrong clock."""
+        now_s = lsl.local_clock()
+        nearest_s = min(stamp_s, stamp_s + self._shift_s, key=lambda one: abs(one - now_s))
+        return nearest_s if abs(nearest_s - now_s) < lsl.BUFFER_S else now_s
+
     def _move(self, stamps_s: Array, start: int, by_s: float) -> None:
         stamps_s[start:] += by_s
         self._shift_s += by_s
@@ -90,17 +123,18 @@ class Amplifier:
         return self._clock.process(stamps_s)
 
     def check_rate(self, chunk: Chunk) -> None:
-        """Once, after a few seconds: by the stamps, and by arrival, since stamps may be made up from the header."""
-        if self._meters and not self._inlet.backlog:
-            by_stamp, by_arrival = self._meters
-            by_stamp.add(float(chunk.stamps_s[-1]), self.samples)
-            by_arrival.add(lsl.local_clock(), self.samples)
-            if by_arrival.ready:
-                self._meters = None
-                if by_stamp.ready and not by_stamp.agrees_with(self.rate_hz, RATE_TOLERANCE):
-                    check_real_rate(self.name, self.rate_hz, by_stamp.rate_hz())
-                if not by_arrival.agrees_with(self.rate_hz, 0.2):
-                    check_real_rate(self.name, self.rate_hz, by_arrival.rate_hz())
+        """Every few seconds: by the stamps, and by arrival, since stamps may be made up from the header."""
+        if self._inlet.backlog:
+            return
+        by_stamp, by_arrival = self._meters
+        by_stamp.add(float(chunk.stamps_s[-1]), self.samples)
+        by_arrival.add(lsl.local_clock(), self.samples)
+        if by_arrival.ready:
+            self._meters, self.rate_error = (RateMeter(), RateMeter()), None
+            self.rate_checks += 1
+            for meter, tolerance in ((by_arrival, 0.2), (by_stamp, RATE_TOLERANCE)):
+                if meter.span_s > RateMeter.SPAN_S / 3 and not meter.agrees_with(self.rate_hz, tolerance):
+                    self.rate_error = wrong_rate(self.name, self.rate_hz, meter.rate_hz())
 
     def close(self) -> None:
         self._inlet.close()

@@ -76,7 +76,9 @@ class Callback:
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
         link, controls, aid = self._link, self._link.controls, self._aid
         talkers = None
-        if link.source and link.source.written - controls.source_frames >= frames:
+        if controls.paused:
+            microphones = self._silence
+        elif link.source and link.source.written - controls.source_frames >= frames:
             block = link.source.read(controls.source_frames, frames)
             microphones, talkers = block[:, : aid.inputs], block[:, aid.inputs :]
             controls.source_frames += frames

@@ -74,8 +74,11 @@ class Recorder:
         self._zero_s, self._audio_zero_s = zero_s, audio_zero_s
         self._thread.start()
 
-    def connected(self, amplifier: Amplifier, envelopes: bool) -> None:
-        """Each connection is a stream of its own in the file, with the labels that were settled for it."""
+    def connected(self, amplifier: Amplifier, envelopes: str | None) -> None:
+        """Each connection is a stream of its own in the file, with the labels that were settled for it.
+
+        `envelopes` is the kind that the session adds as two more channels, if it does.
+        """
         header, layout = amplifier.header, amplifier.layout
         wide = header.format in ("int32", "int64", "double64")
         extra = ENVELOPE_CHANNELS if envelopes else ()
@@ -93,6 +96,7 @@ class Recorder:
                 **header.notes,
                 "format": FORMAT,
                 "session": self._session,
+                **({"envelope": envelopes} if envelopes else {}),
                 **({"cap": layout.cap} if layout.cap else {}),
             },
         )
@@ -104,8 +108,8 @@ class Recorder:
     def row(self, row: Row) -> None:
         self._jobs.append(lambda: self._rows.append(row))
 
-    def marker(self, header: StreamHeader, stamp_s: float, values: list[object]) -> None:
-        self._jobs.append(partial(self._write_marker, header, stamp_s, values))
+    def marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool = True) -> None:
+        self._jobs.append(partial(self._write_marker, header, stamp_s, values, labels))
 
     def score(self, time_s: float, score: float) -> None:
         self._jobs.append(partial(self._write_score, time_s, score))
@@ -126,10 +130,10 @@ class Recorder:
             self._xdf.append(self._eeg_id, np.concatenate(stamps_s), np.concatenate(values))
             self._eeg.clear()
 
-    def _write_marker(self, header: StreamHeader, stamp_s: float, values: list[object]) -> None:
+    def _write_marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool) -> None:
         self._xdf.append(self._stream(header), np.array([stamp_s]), np.array([values], object))
         event = header.event(stamp_s - self._zero_s, values)
-        if self._labels.meaning(event.text):
+        if labels and self._labels.meaning(event.text):
             self.events.append(event)
             self.trials = self._labels.trials(self.events)
 

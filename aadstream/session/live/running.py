@@ -19,7 +19,7 @@ from aadstream.session.live.scout import Scout
 from aadstream.session.live.session import LiveSession
 from aadstream.session.live.status import Display, Status
 from aadstream.session.render import render
-from aadstream.session.run import Heard, Run, Warnings, check_folder, load_models, summarise
+from aadstream.session.run import Heard, Run, Warnings, check_folder, folder_on_trial, load_models, summarise
 from aadstream.session.settings import SessionSettings
 from aadstream.session.sound import RenderedTalkers, passages_for, prepare_sound
 from aadstream.simulation.scene import Passage
@@ -128,7 +128,9 @@ def run_live(
     output = find_output(settings, None if protocol else warnings)
     passages = protocol.passages if protocol else passages_for(settings)
     sound = prepare_sound(settings, passages, output.rate_hz or rate_hz, output.inputs)
-    with closing(Scout(settings)) as scout:
+    if output.device and (most_db := sound.aid.most_gain_db) > 0:
+        log.warning("These settings amplify by up to %.0f dB. Start with the volume low.", most_db)
+    with folder_on_trial(settings, also) as make_folder, closing(Scout(settings)) as scout:
         warnings.add(*scout.first.layout.warnings)
         if protocol:
             protocol.check(scout)
@@ -136,7 +138,7 @@ def run_live(
             session.open(sound, output)
             if listening:
                 listening()
-            folder = session.begin(also)
+            folder = session.begin(make_folder)
             with stop_on_interrupt(stop):
                 done = threading.Event()
                 title = f"{model.name}, {settings.controller}, {settings.beamformer}" if model else "calibration"

@@ -80,8 +80,8 @@ class Scout:
         taken = self._seen | ({current.header.uid} if current else set())
         same = [one for one in visible if (one.header.name, one.header.host) == (first.name, first.host)]
         same = [one for one in same if one.header.uid not in taken and not one.header.is_markers]
-        if first.name != self._options.stream and first.source_id == self._options.stream:
-            same = [one for one in same if one.header.source_id == first.source_id]
+        if current or (first.name != self._options.stream and first.source_id == self._options.stream):
+            same = [one for one in same if one.header.source_id == (current.header if current else first).source_id]
         if len(same) > 1:
             self.problem = f"{len(same)} streams are now named {first.name!r}; close all but one"
             return
@@ -102,13 +102,18 @@ class Scout:
 
     def _run(self) -> None:
         resolver = lsl.library().ContinuousResolver(forget_after=2.0)
-        rounds = 0
+        rounds, samples_before, beside = 0, 0, set[str]()
         while not self._closing.wait(0.25):
             rounds += 1
             if (self.searching and not self.found) or not rounds % 4:
                 visible = lsl.visible(resolver.results())
                 if self.searching and not self.found:
                     self._reconnect(visible)
+                # Whatever is there while ours goes on delivering is someone else's.
+                samples = self.amplifier.samples if self.amplifier else 0
+                if not self.searching and not self.found and samples > samples_before:
+                    self._seen |= beside
+                beside, samples_before = {one.header.uid for one in visible}, samples
                 self._connect_markers(visible)
             if not rounds % 20:
                 with contextlib.suppress(lsl.Lost, KeyError):

@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ from aadstream.session.live.remote import RemoteNetwork
 from aadstream.session.live.scout import Scout
 from aadstream.session.live.status import Command, Setup, Status
 from aadstream.session.live.steering import SILENT_S, LiveScores, Steerer
-from aadstream.session.run import Warnings, make_folder
+from aadstream.session.run import Warnings
 from aadstream.session.settings import SessionSettings
 from aadstream.session.sound import Sound
 
@@ -102,7 +102,7 @@ class LiveSession:
             network.wait_ready()
         self._scout.start()
 
-    def begin(self, also_replace: Sequence[str] = ()) -> Path:
+    def begin(self, make_folder: Callable[[], Path]) -> Path:
         """Wait for the first sample. The folder is touched only once that is there."""
         amplifier, first = self._scout.first, None
         deadline_s = time.monotonic() + max(FIRST_SAMPLE_S, self.settings.wait)
@@ -115,11 +115,11 @@ class LiveSession:
         self._first = first
         self.zero_s = float(first.stamps_s[0])
         self._audio_zero_s = self.zero_s + time.perf_counter() - lsl.local_clock()
-        folder = make_folder(self.settings, also_replace)
+        folder = make_folder()
         self.recorder = Recorder(folder, self.player, self._labels, self._scores is not None)
         self._resources.callback(self.recorder.close, self.warnings)
         self._resources.callback(self.player.close)  # first, so that the file gets the last of the sound
-        self.recorder.connected(amplifier, self._adds_envelopes)
+        self.recorder.connected(amplifier, self._envelope if self._adds_envelopes else None)
         self.recorder.start(self.zero_s, self._audio_zero_s)
         return folder
 
@@ -135,8 +135,25 @@ class LiveSession:
                 self._take(self._scout.first, self._first)
                 while not stop.is_set() and self.steerer.last_s < seconds:
                     self._step()
+                self._drain()
         finally:
             gc.unfreeze()
+
+    def _drain(self) -> None:
+        """Record what was sent before the stop, and still waits in the inlet."""
+        until_s, amplifier = self.now_s(), self._scout.amplifier
+        with contextlib.suppress(lsl.Lost):
+            while amplifier and self.steerer.last_s < until_s - amplifier.usual_delay_s - SILENT_S:
+                chunk = amplifier.pull(2 * PULL_S, 1)
+                if not chunk or self._problem:
+                    break
+                self._take(amplifier, chunk)
+        self._take_markers()
+
+    def _take_markers(self) -> None:
+        for header, stamp_s, values in self._scout.markers():
+            stamp_s = (self._scout.amplifier or self._scout.first).on_our_clock(stamp_s)
+            self.recorder.marker(header, stamp_s, values, labels=self._model is not None)
 
     def _step(self) -> None:
         scout = self._scout
@@ -155,27 +172,24 @@ class LiveSession:
             self._take(scout.amplifier, chunk)
         scout.searching = not chunk and (not scout.amplifier or self.steerer.silent_s > 2 * SILENT_S)
         self.steerer.wait(scout.problem or self._problem or "no EEG is arriving")
-        for marker in scout.markers():
-            self.recorder.marker(*marker)
+        self._take_markers()
 
     def _reconnect(self, amplifier: Amplifier) -> None:
         if self._scout.amplifier:
             self._scout.amplifier.close()
+        if amplifier.header.source_id != self._scout.first.header.source_id:
+            self.warnings.note(f"The stream came back as {amplifier.header}. Check that it is the same amplifier.")
         self._scout.amplifier, self._problem, self._new_link = amplifier, "", True
         try:
             self._connect(amplifier)
-        except InputError as error:
-            self._refuse(error)
-        self.recorder.connected(amplifier, self._adds_envelopes)
-
-    def _refuse(self, error: InputError) -> None:
-        """Go on recording the stream, but do not steer by it."""
-        self._problem = str(error)
-        self.steerer.disconnect()
+        except InputError as error:  # it is still recorded
+            self._problem = str(error)
+        self.recorder.connected(amplifier, self._envelope if self._adds_envelopes else None)
 
     def _take(self, amplifier: Amplifier, chunk: Chunk) -> None:
         values, stamps_s = chunk.values, chunk.stamps_s
-        now_s = self.now_s()
+        due_s = self.now_s() - amplifier.usual_delay_s
+        fault = self.player.fault or self.recorder.fault or str(amplifier.rate_error or "")
         starts = [0, *chunk.breaks] if self._new_link else chunk.breaks
         for start, stop in itertools.pairwise(sorted({0, *starts, len(stamps_s)})):
             times_s = amplifier.even_times(stamps_s[start:stop], start in starts) - self.zero_s
@@ -187,7 +201,7 @@ class LiveSession:
             if self._adds_envelopes:
                 envelopes = self._envelopes.at(times_s + self._audio_zero_s).astype(np.float32)
                 block = np.hstack([block, envelopes])
-            self.steerer.process(block, times_s, now_s, self.player.fault or self.recorder.fault)
+            self.steerer.process(block, times_s, due_s, fault)
             # The steer is out: the rest is in no hurry.
             self.recorder.eeg(stamps_s[start:stop], block.copy())
             if self._scores and not self._problem:
@@ -196,12 +210,9 @@ class LiveSession:
         if amplifier is self._scout.first and self.samples < 2 * amplifier.rate_hz:
             self.start_of_eeg.append((values * amplifier.layout.gains)[:, amplifier.layout.eeg])
         self.samples += len(stamps_s)
-        try:
-            amplifier.check_rate(chunk)
-        except InputError as error:
-            if amplifier is self._scout.first:
-                raise
-            self._refuse(error)
+        amplifier.check_rate(chunk)
+        if amplifier.rate_error and amplifier.rate_checks == 1 and amplifier is self._scout.first:
+            raise amplifier.rate_error
 
     def _emit(self, decision: Decision) -> None:
         self.player.steer(decision.steer)
@@ -221,6 +232,8 @@ class LiveSession:
 
     def obey(self, command: Command) -> None:
         name, value = command
+        if name == "mark" and not self._model:  # in a calibration only the cues are labels
+            return
         if name == "depth":
             self._depth_db = min(max(float(value), 0.0), MAX_DEPTH_DB)
         elif name == "bypass":

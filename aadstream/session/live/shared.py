@@ -18,6 +18,7 @@ class Controls(ctypes.Structure):
         ("depth_db", ctypes.c_double),
         ("heartbeat", ctypes.c_int64),
         ("playing", ctypes.c_int64),
+        ("paused", ctypes.c_int64),
         ("stopping", ctypes.c_int64),
         # Written by the audio process.
         ("callbacks", ctypes.c_int64),

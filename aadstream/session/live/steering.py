@@ -14,16 +14,11 @@ from aadstream.eeg.frontend import HOPS_PER_S, WARMUP, FrontEnd, FrontEndSetting
 from aadstream.io.caps import positions
 from aadstream.io.channels import pick
 from aadstream.session.feeding import Scorer, missing_hops, model_columns
-from aadstream.session.live.amplifier import Amplifier
+from aadstream.session.live.amplifier import BEHIND_S, Amplifier
 from aadstream.session.live.remote import RemoteNetwork
 
 SILENT_S = 0.4
 """With no EEG for this long, it is stale."""
-BEHIND_S = 0.6
-"""EEG this much later than usual is a backlog. It is filtered, but only its newest window is decided on."""
-TOO_OLD_S = 5.0
-_FORGET = 0.01
-"""The usual delay may creep up by this much a second, as it does when an amplifier's stamps run slow."""
 
 
 class Monitor:
@@ -35,10 +30,11 @@ class Monitor:
         layout = amplifier.layout
         self.channels = layout.names(layout.eeg)
         self.positions = positions(self.channels, layout.cap or amplifier.header.notes.get("cap", ""))
+        self._scale = FrontEndSettings().new_scale()
         self.restart(amplifier.rate_hz)
 
     def restart(self, rate_hz: float) -> None:
-        self.front_end = FrontEnd(FrontEndSettings(), rate_hz, self.positions)
+        self.front_end = FrontEnd(FrontEndSettings(), rate_hz, self.positions, scale=self._scale)
         self._fault = ""
 
     def idle(self, time_s: float, status: str, detail: str = "") -> Decision:
@@ -95,10 +91,7 @@ class Steerer:
         in_order = columns == list(range(columns[0], columns[-1] + 1))  # then nothing need be copied
         self._columns = slice(columns[0], columns[-1] + 1) if in_order else np.array(columns)
         self._rate_hz = amplifier.rate_hz
-        self._usual_delay_s, self._behind = TOO_OLD_S, False
-
-    def disconnect(self) -> None:
-        self._columns = None
+        self._behind = False
 
     @property
     def wanted(self) -> int:
@@ -119,17 +112,18 @@ class Steerer:
             self._send(self.loop.idle(time_s, "gap", "EEG samples are missing"))
         self.loop.restart(self._rate_hz)
 
-    def process(self, values: Array, times_s: Array, now_s: float, fault: str) -> None:
-        """`now_s` is the run's time; `fault` is any reason not to steer, such as a sound device that stopped."""
+    def process(self, values: Array, times_s: Array, due_s: float, fault: str) -> None:
+        """`due_s` is the time of the newest sample that could be here by now; `fault` is any reason not to steer.
+
+        A backlog is filtered, but only its newest window is decided on.
+        """
         if self._columns is None:
             return
         self._arrived_s, self._silent_rows = time.monotonic(), 0
-        creep_s = _FORGET * len(times_s) / self._rate_hz
-        self._usual_delay_s = min(self._usual_delay_s + creep_s, now_s - float(times_s[-1]), TOO_OLD_S)
         loop = self.loop
         block = values[:, self._columns] if self._gains is None else values[:, self._columns] * self._gains
         for time_s, window in loop.hops(block, times_s):
-            self._behind = now_s - time_s - self._usual_delay_s > (1.5 * loop.hop_s if self._behind else BEHIND_S)
+            self._behind = due_s - time_s > (1.5 * loop.hop_s if self._behind else BEHIND_S)
             if time_s < self.last_s + 1e-3:  # its row was written while the EEG was late
                 continue
             self.skipped_hops += self._behind
@@ -158,12 +152,12 @@ class LiveScores:
 
     def connect(self, amplifier: Amplifier, labels: tuple[str, ...]) -> None:
         self._scorer = None
-        self._columns, self._rate_hz = model_columns(self._model, labels, amplifier.name), amplifier.rate_hz
-        self._scorer = Scorer(self._model, self._rate_hz, self._ask)
+        self._columns = model_columns(self._model, labels, amplifier.name)
+        self._scorer = Scorer(self._model, amplifier.rate_hz, self._ask)
 
     def restart(self) -> None:
         if self._scorer:
-            self._scorer = Scorer(self._model, self._rate_hz, self._ask)
+            self._scorer.restart()
 
     def _ask(self, time_s: float, window: Array) -> None:
         with contextlib.suppress(Unavailable):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from aadstream.decoding.card import FEWEST_TRIALS
 from aadstream.training import statistics
 from aadstream.training.evaluation.jobs import ACROSS, EYES, SHUFFLED, SHUFFLED_WITHIN, WITHIN
 from aadstream.training.scoring import TrialResult, accuracy
@@ -32,7 +33,7 @@ def _fingerprints(across: float, within: Sequence[TrialResult]) -> dict[str, Any
 
 
 def _shuffled(results: Sequence[TrialResult]) -> dict[str, Any]:
-    if not results:
+    if len(results) < FEWEST_TRIALS:
         return _entry(None, None, NOT_RUN)
     if statistics.above_chance(results):
         verdict = "Meaningless labels are decoded across trials: something leaks between them, or this is a rare fluke."
@@ -41,7 +42,7 @@ def _shuffled(results: Sequence[TrialResult]) -> dict[str, Any]:
 
 
 def _recognised(results: Sequence[TrialResult]) -> dict[str, Any]:
-    if not results:
+    if len(results) < FEWEST_TRIALS:
         return _entry(None, None, NOT_RUN)
     if accuracy(results) > RECOGNISED and statistics.above_chance(results):
         verdict = "It can recognise single trials: it learns even meaningless labels when tested within trials (leaky)."
@@ -50,11 +51,11 @@ def _recognised(results: Sequence[TrialResult]) -> dict[str, Any]:
 
 
 def _eyes(across: float, results: Sequence[TrialResult]) -> dict[str, Any]:
-    if not results:
+    if len(results) < FEWEST_TRIALS:
         return _entry(None, None, NOT_RUN)
     value = accuracy(results)
     if not statistics.above_chance(results):
-        return _entry(value, False, "No sign of gaze: the channels at the eyes alone are at chance.")
+        return _entry(value, False, "No sign of gaze: the channels at the eyes alone are not above chance.")
     if value - 0.5 >= EYE_SHARE * (across - 0.5):
         return _entry(value, True, "Gaze may explain it: the channels at the eyes alone give much of the accuracy.")
     return _entry(value, False, "The channels at the eyes carry some of the side, but explain less than half of it.")

@@ -86,10 +86,15 @@ def view_of(entry: Entry, found: Survey, eyes: bool = False) -> View:
     return entry.view(channels, positions(channels, found.cap))
 
 
+def _distinct(names: list[str]) -> list[str]:
+    """Every calibration writes a `session.xdf`."""
+    return [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+
 def _subject_names(sources: Sequence[Source], experiment: Experiment) -> list[str]:
     """Files that name no subject are one listener's, unless subjects are to be held out."""
     apart = any("subject" in split for split in experiment.splits)
-    return [source.path.stem if apart else "listener" for source in sources]
+    return _distinct([source.path.stem for source in sources]) if apart else ["listener"] * len(sources)
 
 
 def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, progress: Progress) -> Index:
@@ -102,12 +107,12 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
         digest(view): view for entry in experiment.decoders for only in eyes for view in [view_of(entry, found, only)]
     }
     trials: dict[str, list[Stored]] = {key: [] for key in views}
-    names = [source.path.name for source in sources]
+    runs = _distinct([source.path.name for source in sources])
     for number, (source, fallback) in enumerate(zip(sources, _subject_names(sources, experiment), strict=True)):
         progress("Filtering", number / len(sources))
         recording = source.read()
         recording = replace(recording, subject=recording.subject or fallback)
-        run = names[number] if names.count(names[number]) == 1 else f"{names[number]} ({number + 1})"
+        run = runs[number]
         for key, view in views.items():
             examples, file, start = data.examples(recording, view, experiment.task), f"{key}-{number}", 0
             if examples:

@@ -29,7 +29,9 @@ log = logging.getLogger(__name__)
 def _identity(experiment: Experiment, paths: list[Path]) -> str:
     """Changes with the settings, the version, and the size or date of any input."""
     extra = [path for path in (experiment.labels, *(experiment.talkers or ())) if path]
-    files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths + extra]
+    for path in paths:  # a folder's runs, or a header's markers and data
+        extra += sorted(path.iterdir() if path.is_dir() else map(path.with_suffix, (".vmrk", ".eeg", ".fdt")))
+    files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths + extra if path.is_file()]
     return digest([plain(experiment) | {"recordings": None}, files, __version__])
 
 

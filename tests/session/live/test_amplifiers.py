@@ -108,12 +108,12 @@ def test_a_biosemi_stream_through_the_command_with_its_unit_wrong(tmp_path):
 
 @pytest.mark.parametrize("stamps", ["exact", "nominal"])
 def test_a_real_rate_far_from_the_declared_one_is_refused_with_both_figures(tmp_path, stamps):
-    with (
-        FakeAmplifier(rate_hz=250, real_hz=125, stamps=stamps) as amp,
-        Live(tmp_path / "run", "--stream", amp.name) as live,
-    ):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run" / "session.xdf").write_text("an earlier run")
+    with FakeAmplifier(rate_hz=250, real_hz=125, stamps=stamps), Live(tmp_path / "run", "--force") as live:
         assert live.process.wait(90) == 2
-    declared, real = live.log.split("declares ")[1].split(" Hz")[:2]
+    assert [path.read_text() for path in live.folder.iterdir()] == ["an earlier run"]
+    declared, real = live.log.split("declared as ")[1].split(" Hz")[:2]
     assert (declared, float(real.split()[-1])) == ("250", pytest.approx(125, abs=4))
 
 

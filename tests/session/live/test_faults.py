@@ -67,10 +67,12 @@ def test_an_outlet_that_stalls_drops_samples_and_steps_its_clock(tmp_path):
         amp.clock_step_s = -100
         live.row(len(live.rows()), status="warmup")
         live.steering_left()
+        # An app that stamps by counting, and so comes back from a pause with stamps that stay late.
+        neutral_and_back(live, amp.pause, amp.go_on_counting, ["stale"], "no EEG")
         rows = live.finish(interrupt=True)
     assert_steady_rows(rows)
     found = summary(live.folder)
-    assert found["eeg_gaps"] == 2
+    assert found["eeg_gaps"] == 3
     assert any("clock stepped" in warning for warning in found["warnings"])
     aadstream.replay(live.folder / "session.xdf", DEMO_MODEL, tmp_path / "again")
     assert_same_posteriors(rows, decisions(tmp_path / "again"), 30)
@@ -114,6 +116,19 @@ def test_an_outlet_that_vanishes_and_returns_with_other_channels(tmp_path):
     assert soundfile.info(live.folder / "output.wav").duration > rows[-1]["time_s"] - 1
     aadstream.replay(live.folder / "session.xdf", DEMO_MODEL, tmp_path / "again")
     assert_same_posteriors(rows, decisions(tmp_path / "again"), 20)
+
+
+def test_a_twin_that_starts_later_is_never_taken_and_a_rate_that_goes_wrong_does_not_steer(tmp_path):
+    with FakeAmplifier() as amp, Live(tmp_path / "run", "--stream", amp.name) as live:
+        live.row(80)
+        with FakeAmplifier(name=amp.name) as twin:
+            neutral_and_back(
+                live, lambda: setattr(amp, "every", 2), lambda: setattr(amp, "every", 1), ["stale"], "128 Hz"
+            )
+            amp.close()
+            live.row(len(live.rows()) + 64, status="stale")
+            live.finish(interrupt=True)
+    assert twin.sent == []
 
 
 def test_a_decoder_that_stalls_or_dies_and_a_loop_that_stalls_lose_no_eeg(tmp_path):

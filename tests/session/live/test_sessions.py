@@ -113,6 +113,10 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             tmp_path / "calibration", "--stream", amp.name, *plan, command="calibrate", model=None
         ) as calibration:
             calibration.row(label="left")
+            amp.holding = True  # the talkers wait for the EEG
+            calibration.row(calibration.row(status="stale") + 40)
+            assert calibration.log.count("Trial ") < 6
+            amp.holding = False
             rows = calibration.finish()
         stop.set()
         assert "This model is good enough to go live" in calibration.log
@@ -134,6 +138,7 @@ def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     assert set(Counter((trial.side, trial.passage.talkers) for trial in plans[0]).values()) == {5}
     assert [trial.side for trial in plans[0]] != [trial.side for trial in plans[1]]
     assert "NOT good enough" in verdict(replace(model.card, above_chance=False))
+    assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))
     assert "too slow" in verdict(replace(model.card, mesd_s=30.0))
 
 
