@@ -13,7 +13,7 @@ from aadstream.common import Array
 from aadstream.control.mesd import mesd
 from aadstream.decoding.loop import Decision, DecodingLoop
 from aadstream.decoding.model import Model, load_model
-from aadstream.errors import InputError, require_training
+from aadstream.errors import InputError, check_range, require_training
 from aadstream.io.channels import pick
 from aadstream.io.sources import open_recording
 from aadstream.session import replay as replaying
@@ -36,25 +36,27 @@ __all__ = [
 ]
 
 
-def read_eeg(recording: str | Path, labels: Sequence[str], **options: Any) -> tuple[list[Array], float]:
+def read_eeg(recording: str | Path, names: Sequence[str], **options: Any) -> tuple[list[Array], float]:
     """These channels in microvolts, as one `(samples, channels)` array for each unbroken stretch, and the rate."""
     found = open_recording(Path(recording), session_settings(**options).source_options())
-    columns = pick(labels, found.columns, found.name, "the caller")
+    columns = pick([names] if isinstance(names, str) else names, found.columns, found.name, "the caller")
     return [np.concatenate([block for block, _ in one.blocks(columns)]) for one in found.segments], found.rate_hz
 
 
 def hearing_aid(rate_hz: int, **options: Any) -> HearingAid:
     """The audio chain for microphones at this rate. The options are those of `aadstream beamform`, and `block`."""
+    check_range("The audio's rate", rate_hz, limits.MIN_AUDIO_RATE_HZ, limits.MAX_AUDIO_RATE_HZ, " Hz")
     settings = session_settings(**options)
-    sound = prepare_sound(settings, (), rate_hz, device_inputs=limits.MAX_MICROPHONES)
+    sound = prepare_sound(settings, (), round(rate_hz), device_inputs=limits.MAX_MICROPHONES)
     return HearingAid(sound.beams, sound.aid, settings.block)
 
 
-def replay(recording: str | Path, model: str | Path, out: str | Path, **options: Any) -> dict[str, Any]:
+def replay(recording: str | Path, model: str | Path | Model, out: str | Path, **options: Any) -> dict[str, Any]:
     """As `aadstream replay`. Returns the content of `summary.json`."""
     from aadstream.report.run import write_report
 
-    run = replaying.replay(session_settings(recording=recording, model=model, out=out, **options))
+    path = model.path if isinstance(model, Model) else model
+    run = replaying.replay(session_settings(recording=recording, model=path, out=out, **options))
     write_report(run)
     return run.summary
 

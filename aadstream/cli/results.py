@@ -23,7 +23,7 @@ def print_card(card: "ModelCard") -> None:
         [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
     )
     say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
-    for name, tuning in card.controllers.items():
+    for name, tuning in card.controllers.items() if card.above_chance else ():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
         if measured := tuning.measured:
             say(
@@ -43,10 +43,12 @@ def finish_run(run: "Run") -> None:
         "switch_s": "switch time {:.1f} s",
         "comfort": "comfort {:.0%}",
         "sir_gain_db": "SIR gain {:+.1f} dB",
-        "dropouts": "{} dropouts",
-        "eeg_gaps": "{} EEG gaps",
+        "dropouts": "dropouts {}",
+        "eeg_gaps": "EEG gaps {}",
     }
     figures = ", ".join(text.format(summary[name]) for name, text in formats.items() if summary[name] is not None)
+    if summary["missed_switches"]:
+        figures += ", {missed_switches} of {switches} switches missed".format(**summary)
     say(f"{summary['seconds']:.0f} s of {'simulated ' if summary['simulated'] else ''}EEG: {figures}.")
     say(f"The report is {run.folder / 'report.html'}")
 

@@ -35,5 +35,7 @@ def measure_switching(times_s: Array, steer: Array, sides: Array) -> Switching:
         if start:  # the first stretch starts from neutral, which is no switch
             durations_s.append(float(steps_s[start : min(first + 1, stop)].sum()))
             missed += not arrived
-    switch_s = float(np.mean(durations_s)) if missed < len(durations_s) else None
+    if missed and missed == len(durations_s):  # staying on one side throughout is no comfort
+        return Switching(None, None, missed, missed)
+    switch_s = float(np.mean(durations_s)) if durations_s else None
     return Switching(switch_s, held / after if after else None, len(durations_s), missed)

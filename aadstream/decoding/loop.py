@@ -107,6 +107,7 @@ class DecodingLoop:
 
     def hops(self, block: Array, times_s: Array | None = None) -> Iterator[tuple[float, Array | None]]:
         """The first half of `process`, for a caller that may skip late hops: times and windows."""
+        block = np.asarray(block)
         if block.ndim != 2 or block.shape[1] != self._model.columns:
             raise InputError(f"The model takes blocks of (samples, {self._model.columns}), not {block.shape}.")
         first, self._count = self._count, self._count + len(block)

@@ -20,7 +20,11 @@ class Model:
 
     card: ModelCard
     content: bytes = field(repr=False)
-    name: str = "model"
+    path: Path = Path("model")
+
+    @property
+    def name(self) -> str:
+        return self.path.name
 
     @cached_property
     def sha256(self) -> str:
@@ -48,7 +52,7 @@ def load_model(path: str | Path, task: str = "side") -> Model:
         text = vetted_metadata(content).get(METADATA_KEY.encode())
         if text is None:
             raise InputError("It has no aadstream metadata. Give a file written by `aadstream train`.")
-        model = Model(parse_card(text), content, path.name)
+        model = Model(parse_card(text), content, path)
         if model.card.task != task:
             flag = "--score-model" if model.card.task == "score" else "--model"
             raise InputError(f"It is a {model.card.task} model. Pass it as {flag}.")

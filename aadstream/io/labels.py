@@ -1,9 +1,10 @@
 """From annotations, markers or a table to left and right trials."""
 
+import itertools
 import logging
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,7 +51,9 @@ class Labels:
                 trials.append(Trial(max(event.onset_s, 0), stop_s, "left" if meaning == "left" else "right"))
         return trials
 
-    def of(self, recording: Recording, required: bool = False) -> list[Trial]:
+    def of(
+        self, recording: Recording, required: bool = False, warn: Callable[[str], None] = log.warning
+    ) -> list[Trial]:
         """A recording's trials. Having none is an error if they are `required`, or were asked for."""
         trials = self.trials(recording.events, recording.seconds)
         if self.table is not None:
@@ -59,7 +62,7 @@ class Labels:
             if not trials:
                 raise InputError(f"No row of the label table is a left or right trial that does not lie {where}")
             if late:
-                log.warning("%d rows of the label table lie %s", late, where)
+                warn(f"{late} of the label table's rows lie {where}")
         elif not trials and (required or self.meanings != _MEANINGS):
             found = Counter(event.text for event in recording.events).most_common(12)
             listing = ", ".join(f"{text[:40]!r} ({count})" for text, count in found) or "none"
@@ -96,7 +99,7 @@ def _read_events(path: Path, labels: Labels) -> tuple[Event, ...]:
         {"onset": ("start", "time", "starttime", "begin"), "label": (*_KINDS, "description", "event", "value")},
         {"duration": ("length", "dur"), "stop": ("end", "offset", "endtime", "stoptime")},
     )
-    events, others = [], []
+    events, lines, others = [], [], []
     for row in table.rows:
         if not labels.meaning(row.cells["label"]):
             others.append(row)
@@ -109,12 +112,18 @@ def _read_events(path: Path, labels: Labels) -> tuple[Event, ...]:
         if duration_s < 0:
             raise table.error(row, "the trial ends before it starts.")
         events.append(Event(onset_s, duration_s, row.cells["label"]))
+        lines.append(row)
+    ordered = sorted(zip(events, lines, strict=True), key=lambda pair: pair[0].onset_s)
+    for (earlier, _), (later, row) in itertools.pairwise(ordered):
+        if earlier.onset_s + earlier.duration_s > later.onset_s + 0.05 and labels.meaning(later.text) != "stop":
+            log.warning("%s", table.error(row, "this trial starts before the last one ends, which is cut short."))
+            break
     if others:
         first = others[0]
         problem = f"{first.cells['label'][:40]!r} is neither left nor right."
         if not events:
             raise table.error(first, f"{problem} Write left and right, or add --events left=T1,right=T2.")
-        log.warning("%s %d such rows were passed over.", table.error(first, problem), len(others))
+        log.warning("%s Rows passed over for that: %d.", table.error(first, problem), len(others))
     return tuple(events)
 
 

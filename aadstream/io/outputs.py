@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from aadstream.errors import InputError
 
@@ -18,6 +19,10 @@ def check_new_file(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None
         if not force:
             raise InputError(f"{path} already exists. Choose another name, or pass --force to replace it.")
     path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write in {path.parent} ({error.strerror}). Choose another folder.") from None
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from aadstream.io.channels import Layout, lay_out
 from aadstream.io.recording import Event, SourceOptions
 
 DECISIONS_TYPE = "Decisions"
+OWN_EVENTS = "aadstream-events"
 DURATION_LABEL = "duration_s"
 RATE_TOLERANCE = 0.05
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

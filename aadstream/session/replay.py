@@ -51,11 +51,13 @@ def _scores(recording: Recording, model: Model, columns: Sequence[int]) -> list[
 
 def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     """Write the run's folder, all but its report."""
+    if (settings.needs("out") / "session.xdf").exists():
+        raise InputError(f"{settings.out} holds a live session, which replay never replaces. Choose another --out.")
     check_folder(settings)
     warnings = Warnings()
     recording = open_recording(settings.needs("recording"), settings.source_options())
     model, scorer = load_models(settings, warnings)
-    trials = settings.load_labels().of(recording)
+    trials = settings.load_labels().of(recording, warn=warnings.add)
     loop = DecodingLoop(model, recording.rate_hz, settings.controller)
     if max(segment.samples / segment.rate_hz for segment in recording.segments) < 1:
         raise InputError(f"{recording.name} holds less than a second of unbroken EEG. It is cut short or empty.")
@@ -88,6 +90,7 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
         heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
     wav.parts[-1].check()
+    warnings.add(*heard.warnings())
     summary = summarise(
         settings,
         model,

@@ -43,6 +43,11 @@ class Heard:
     """The start of the run, by how it was processed."""
     pattern_db: Array | None = None
 
+    def warnings(self) -> list[str]:
+        if (self.limited_share or 0) < 0.1:
+            return []
+        return [f"The limiter held the sound at full scale {self.limited_share:.0%} of the time. Lower --gain."]
+
 
 @dataclass
 class Run:

@@ -72,7 +72,7 @@ class SessionSettings:
         for angle_deg in self.angles:
             check_range("An angle", angle_deg, -180, 180, " degrees")
         if self.angles[0] <= self.angles[1]:
-            raise InputError("--angles gives the left talker first, and left is positive: for example 60,-60.")
+            raise InputError("--angles takes two different angles, the left talker first. Left is positive: 60,-60.")
         if self.seconds is not None:
             check_range("The length", self.seconds, 0.1, limits.MAX_SECONDS, " s")
         if self.rate is not None:

@@ -122,7 +122,7 @@ def prepare_sound(
     if available is not None and (available < max(2, needed) or (recorded and available != needed) or needed < 2):
         raise InputError(
             f"{settings.audio or 'The input device'} has {available} channels, but the beams need {max(2, needed)} "
-            "microphones. Give the --head that matches: ears (2), bte6 (6) or a SOFA file."
+            "microphones. --head takes ears (2), bte6 (6) or a SOFA file; --fit serves any other array."
         )
     scene = Scene(head, settings.angles, Room(settings.rt60), rate_hz, fit)
     source: RenderedTalkers | RecordedMicrophones | None = None

@@ -113,11 +113,9 @@ def check_folds(folds: Sequence[Fold], examples: Sequence[Example], split: str, 
         return
     left = sum(one.target == 1 for one in examples)
     have = f"{left} left and {len(examples) - left} right trials" if task == "side" else f"{len(examples)} trials"
-    subjects, runs = len({one.subject for one in examples}), len({one.run for one in examples})
     raise InputError(
-        f"With the {split} split, holding some out leaves too little to train on: there are {have}, in {runs} "
-        f"recordings of {subjects} subjects. Give at least two trials of each side; if each subject attends one "
-        "side only, give several subjects and --split subject."
+        f"With the {split} split, holding some out leaves too little to train on: there are {have}. "
+        "Each part must hold both sides. If each subject attends one side only, give several and --split subject."
     )
 
 

@@ -73,6 +73,7 @@ def test_switch_time_and_comfort_by_hand():
     steers = np.array([0.7, 0.7, 0.5, 0.5, 0.6, 0.4, 0.3, 0.4, 0.2, 0.3, 0.4, 0.6])
     result = measure_switching(np.arange(12.0), steers, sides)
     assert (result.switch_s, result.comfort, result.switches, result.missed) == (3.0, 4 / 5, 2, 1)
+    assert measure_switching(np.arange(9.0), np.ones(9), sides[:9]).comfort is None
     assert measure_switching(np.arange(12.0), steers, 0 * sides).switch_s is None
 
 

@@ -68,6 +68,13 @@ def test_the_summary_says_what_the_rows_and_the_sound_show(replay, eeg, tmp_path
     assert sound.shape == (12 * rate_hz, 2)
 
 
+def test_a_limiter_that_is_always_at_work_is_reported(replay, eeg, tmp_path):
+    (tmp_path / "loss.csv").write_text("frequency_hz,left_db,right_db\n250,90,90\n4000,100,100\n")
+    replay("loud", eeg, options={"audiogram": tmp_path / "loss.csv"})
+    assert "Lower --gain" in summary(tmp_path / "loud")["warnings"][-1]
+    assert np.abs(soundfile.read(tmp_path / "loud" / "output.wav")[0]).max() < 0.9801
+
+
 def test_a_gap_gets_rows_no_window_spans_it_and_steer_is_neutral(replay, eeg, tmp_path):
     rows = replay("gap", eeg, stamps=np.arange(len(eeg)) / 256 + 3 * (np.arange(len(eeg)) >= 256 * 5))
     assert np.diff(column(rows, "time_s")).max() < 1 / 8
@@ -117,6 +124,8 @@ def test_bad_input_gets_one_message_and_leaves_the_earlier_run_alone(cli, eeg, m
     assert cli("replay", good, "--model", DEMO_MODEL, *out).code == 0
     before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
     cli("replay", good, "--model", DEMO_MODEL, *out).refused("--force")
+    (tmp_path / "session.xdf").write_text("a participant")
+    cli("replay", good, "--model", DEMO_MODEL, "--out", tmp_path, "--force").refused("live session")
 
     newer = onnx.load(DEMO_MODEL)
     newer.metadata_props[0].value = json.dumps({"format": 99})

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -27,8 +26,6 @@ def command(
     """Cue a listener left and right, train their model, and say whether it is good enough to go live."""
     require_training("Calibration")
     from aadstream.cli.live_view import displays
-    from aadstream.io.labels import load_labels
-    from aadstream.io.recording import Event
     from aadstream.report.run import write_report
     from aadstream.session import calibration
     from aadstream.session.live.running import run_live
@@ -54,10 +51,11 @@ def command(
     write_report(run)
     recording, model = run.folder / "session.xdf", run.folder / calibration.MODEL
     say(f"Recorded {len(run.trials)} of {trials} trials in {recording}.")
-    cues = tuple(Event(trial.start_s, trial.stop_s - trial.start_s, trial.side) for trial in run.trials)
+    if min(sum(trial.side == side for trial in run.trials) for side in ("left", "right")) < 2:
+        say("That is too few to train on, so there is no model.")
+        return
     with progress_bar() as progress:
-        data = Data((recording,), labels=replace(load_labels(), table=cues) if cues else load_labels())
-        run.card = train(data, model, method, seed=seed or 0, progress=progress)
+        run.card = train(Data((recording,)), model, method, seed=seed or 0, progress=progress)
     print_card(run.card)
     write_report(run, calibration.verdict(run.card))
     say(calibration.verdict(run.card))

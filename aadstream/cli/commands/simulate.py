@@ -29,8 +29,7 @@ def command(
     effects = Effects(attention, tracking, fingerprint, gaze)
     with progress_bar() as progress:
         if subjects:
-            for earlier in check_new_folder(out, ["S[0-9]*.mat", "stimuli/part*_dry.wav"], force):
-                earlier.unlink()
+            check_new_folder(out, [*(f"S{n + 1}.mat" for n in range(subjects)), "stimuli/part*_dry.wav"], force)
             write_ku_leuven(out, subjects, 60 * minutes, seed, effects, progress)
         elif out.suffix.lower() != ".xdf":
             raise InputError(f"Simulated EEG is written as XDF. Name it {out.stem}.xdf.")
@@ -39,4 +38,4 @@ def command(
             person = seed if listener is None else listener
             trials = plan_trials(60 * minutes, seed)
             write_xdf(out, Listener(person, seed, effects=effects), trials, f"simulated{person}", progress)
-    say(f"Wrote {minutes:g} minutes of simulated EEG{' a subject' if subjects else ''} to {out}.")
+    say(f"Wrote {minutes:g} min of simulated EEG{' a subject' if subjects else ''} to {out}.")

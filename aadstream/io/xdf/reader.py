@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from aadstream.errors import InputError
 from aadstream.io.caps import label_key
 from aadstream.io.channels import Layout
 from aadstream.io.recording import Reader, Recording, Segment, SourceOptions
-from aadstream.io.streaminfo import is_off_rate, matching, only_match, wrong_rate
+from aadstream.io.streaminfo import OWN_EVENTS, is_off_rate, matching, only_match, wrong_rate
 from aadstream.io.xdf.index import FileStream, index_file
 from aadstream.io.xdf.writer import FORMAT
 
@@ -92,7 +92,11 @@ def _choose(path: Path, streams: list[FileStream], wanted: str | None) -> list[F
     filled = [stream for stream in streams if stream.batches]
     sessions: dict[object, list[FileStream]] = {}
     for stream in filled:
-        sessions.setdefault(stream.header.notes.get("session") or stream.stream_id, []).append(stream)
+        notes = stream.header.notes
+        if "unfit" not in notes or wanted == stream.header.uid:
+            sessions.setdefault((None if "unfit" in notes else notes.get("session")) or stream.stream_id, []).append(
+                stream
+            )
     matches = matching([parts[0].header for parts in sessions.values()], wanted)
     if not matches:
         what = f"stream named {wanted!r}" if wanted else "EEG stream"
@@ -108,6 +112,11 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
     streams, warnings = index_file(path)
     parts = _choose(path, streams, options.stream)
     header = parts[0].header
+    warnings += [
+        f"{path.name}: for a time the amplifier sent other channels. Read that part with --stream {one.header.uid}."
+        for one in streams
+        if "unfit" in one.header.notes and one.header is not header
+    ]
     rate_hz = header.declared_rate_hz(path.name, options)
     first = header.layout(path.name, options)
     segments: list[Segment] = []
@@ -141,13 +150,14 @@ def read_xdf(path: Path, options: SourceOptions) -> Recording:
         warnings.append(f"{path.name}: {left_out} samples came at about {max(off_rate)[1]:.0f} Hz, and were left out.")
     if len(segments) > 1:
         warnings.append(f"{path.name} has {len(segments) - 1} gaps in its EEG.")
-    events = [
-        stream.header.event(float(stamp_s - zero_s), row)
-        for stream in streams
-        if stream.header.is_markers
-        for _, stamps_s, values in stream.scan()
-        for stamp_s, row in zip(stamps_s, values, strict=True)
-    ]
+    events = []
+    for stream in (stream for stream in streams if stream.header.is_markers):
+        # In a calibration only the cues are labels, so other streams' markers are set apart by name.
+        foreign = "cued" in header.notes and stream.header.name != OWN_EVENTS
+        for _, stamps_s, values in stream.scan():
+            for stamp_s, row in zip(stamps_s, values, strict=True):
+                event = stream.header.event(float(stamp_s - zero_s), row)
+                events.append(replace(event, text=f"{stream.header.name}: {event.text}") if foreign else event)
     return Recording(
         path.name,
         rate_hz,

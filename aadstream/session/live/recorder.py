@@ -17,7 +17,7 @@ from aadstream.decoding.loop import STATUSES
 from aadstream.io.appender import Appender, WavAppender
 from aadstream.io.labels import Labels
 from aadstream.io.recording import Event, Trial
-from aadstream.io.streaminfo import DECISIONS_TYPE, StreamHeader
+from aadstream.io.streaminfo import DECISIONS_TYPE, OWN_EVENTS, StreamHeader
 from aadstream.io.xdf.writer import FORMAT, XdfWriter
 from aadstream.session.feeding import SCORES_HEADER, score_rows
 from aadstream.session.live.amplifier import Amplifier
@@ -30,7 +30,8 @@ from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
 
 FLUSH_S = 0.25
 SYNC_EVERY = 20
-OWN_MARKERS = StreamHeader("aadstream-events", "Markers", 1, 0, "string", ("marker",), source_id="aadstream-events")
+OWN_MARKERS = StreamHeader(OWN_EVENTS, "Markers", 1, 0, "string", ("marker",), source_id=OWN_EVENTS)
+TABLE_MARKERS = replace(OWN_MARKERS, name="aadstream-labels")
 DECISIONS = StreamHeader("aadstream", DECISIONS_TYPE, 3, 0, "float32", ("p_left", "steer", "status"))
 
 
@@ -74,7 +75,7 @@ class Recorder:
         self._zero_s, self._audio_zero_s = zero_s, audio_zero_s
         self._thread.start()
 
-    def connected(self, amplifier: Amplifier, envelopes: str | None) -> None:
+    def connected(self, amplifier: Amplifier, envelopes: str | None, **notes: bool) -> None:
         """Each connection is a stream of its own in the file, with the labels that were settled for it.
 
         `envelopes` is the kind that the session adds as two more channels, if it does.
@@ -96,6 +97,7 @@ class Recorder:
                 **header.notes,
                 "format": FORMAT,
                 "session": self._session,
+                **{name: "true" for name, value in notes.items() if value},
                 **({"envelope": envelopes} if envelopes else {}),
                 **({"cap": layout.cap} if layout.cap else {}),
             },
@@ -199,6 +201,10 @@ class Recorder:
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join()
+        for trial in self.trials if self._labels.table else ():  # so that the file replays with its labels
+            for time_s, text in ((trial.start_s, trial.side), (trial.stop_s, "stop")):
+                if math.isfinite(time_s):
+                    self.marker(TABLE_MARKERS, self._zero_s + time_s, [text], labels=False)
         self._flush()
         self._flush()
         self._xdf.close()

@@ -167,6 +167,7 @@ def run_live(
     limited = session.player.controls.limited_frames / max(1, recorder.sound_frames)
     heard = Heard(sound.beams.rate_hz, limited_share=limited, pattern_db=sound.pattern_db())
     heard.clips = {"unprocessed": clips[:, :2], "steered": clips[:, 2:]}
+    warnings.add(*heard.warnings())
 
     def finish() -> Run:
         mode = "calibrate" if protocol else "live"

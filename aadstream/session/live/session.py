@@ -119,9 +119,13 @@ class LiveSession:
         self.recorder = Recorder(folder, self.player, self._labels, self._scores is not None)
         self._resources.callback(self.recorder.close, self.warnings)
         self._resources.callback(self.player.close)  # first, so that the file gets the last of the sound
-        self.recorder.connected(amplifier, self._envelope if self._adds_envelopes else None)
+        self._record(amplifier)
         self.recorder.start(self.zero_s, self._audio_zero_s)
         return folder
+
+    def _record(self, amplifier: Amplifier) -> None:
+        envelopes = self._envelope if self._adds_envelopes else None
+        self.recorder.connected(amplifier, envelopes, unfit=bool(self._problem), cued=not self._model)
 
     def now_s(self) -> float:
         return lsl.local_clock() - self.zero_s
@@ -184,7 +188,7 @@ class LiveSession:
             self._connect(amplifier)
         except InputError as error:  # it is still recorded
             self._problem = str(error)
-        self.recorder.connected(amplifier, self._envelope if self._adds_envelopes else None)
+        self._record(amplifier)
 
     def _take(self, amplifier: Amplifier, chunk: Chunk) -> None:
         values, stamps_s = chunk.values, chunk.stamps_s

@@ -38,6 +38,8 @@ def _identity(experiment: Experiment, paths: list[Path]) -> str:
 def _claim(out: Path, identity: str, force: bool) -> Path:
     work, marker = out / WORK, out / WORK / "identity.txt"
     resumable = marker.exists() and marker.read_text() == identity and not force
+    if (out / "decisions.csv").exists():
+        raise InputError(f"{out} holds a run, which an evaluation never replaces. Choose another --out.")
     if not resumable:
         check_new_folder(out, FILES, force)
         if any(work.glob("job-*.json")) and not force:

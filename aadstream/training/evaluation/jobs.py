@@ -1,6 +1,7 @@
 """One fit and its tests: the unit of work that is spread over cores or a cluster, and saved when it is done."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from aadstream.training.scoring import TrialResult
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds, shuffle_labels
 
 BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 14), "beta": (14, 32)}
+log = logging.getLogger(__name__)
 MAIN = "main"
 AUDITS = ACROSS, WITHIN, SHUFFLED, SHUFFLED_WITHIN, EYES = "across", "within", "shuffled", "shuffled-within", "eyes"
 
@@ -126,6 +128,8 @@ def plan_jobs(experiment: Experiment, index: Index) -> list[Job]:
             raise InputError(
                 f"No window fits both {entry.label} (from {shortest_s:g} s) and the trials. Change --windows."
             )
+        if experiment.windows != scoring.WINDOWS_S and (dropped := [w for w in wanted if w not in windows_s]):
+            log.warning("%s is not tested at %s s: too short for it, or too long for the trials.", entry.label, dropped)
         for split in experiment.splits:
             for fold, trials in _folds(entry, split, stored, experiment):
                 for seed in range(experiment.seeds):

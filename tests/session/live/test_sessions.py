@@ -17,6 +17,7 @@ from aadstream.decoding.card import Tuning
 from aadstream.io import lsl
 from aadstream.io.devices import Output
 from aadstream.io.envelopes import talker_envelopes
+from aadstream.io.streaminfo import StreamHeader
 from aadstream.session.calibration import Plan, verdict
 from aadstream.session.live.audio_process import Callback
 from aadstream.session.live.player import Player
@@ -107,12 +108,16 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
 
     plan = ("--trials", 10, "--trial-seconds", 2.5, "--cue-seconds", 0.2, "--rest-seconds", 0.1, "--fit-beams")
     with FakeAmplifier() as amp:
-        stop = threading.Event()
+        stop, foreign = (
+            threading.Event(),
+            lsl.open_outlet(StreamHeader("other", "Markers", 1, 0, "string", source_id="o")),
+        )
         threading.Thread(target=follow, args=(amp, stop), daemon=True).start()
         with Live(
             tmp_path / "calibration", "--stream", amp.name, *plan, command="calibrate", model=None
         ) as calibration:
             calibration.row(label="left")
+            foreign.push_sample(["right"])
             amp.holding = True  # the talkers wait for the EEG
             calibration.row(calibration.row(status="stale") + 40)
             assert calibration.log.count("Trial ") < 6
@@ -129,7 +134,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             live.row(len(live.rows()), steer=0.0)
             live.finish(interrupt=True)
     events = json.loads(subprocess.check_output([*AADSTREAM, "inspect", folder / "session.xdf", "--json"]))["events"]
-    assert (events["left"], events["right"], events["stop"]) == (5, 5, 10)
+    assert (events["left"], events["right"], events["stop"], events["other: right"]) == (5, 5, 10, 1)
     assert "good enough to go live" in (folder / "report.html").read_text()
 
 
