@@ -47,7 +47,7 @@ def hearing_aid(rate_hz: int, **options: Any) -> HearingAid:
     """The audio chain for microphones at this rate. The options are those of `aadstream beamform`, and `block`."""
     check_range("The audio's rate", rate_hz, limits.MIN_AUDIO_RATE_HZ, limits.MAX_AUDIO_RATE_HZ, " Hz")
     settings = session_settings(**options)
-    sound = prepare_sound(settings, (), round(rate_hz), device_inputs=limits.MAX_MICROPHONES)
+    sound = prepare_sound(settings, (), int(rate_hz), device_inputs=limits.MAX_MICROPHONES)
     return HearingAid(sound.beams, sound.aid, settings.block)
 
 
