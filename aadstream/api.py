@@ -77,6 +77,6 @@ def train(
     method = build(Method, {field.name: options.pop(field.name) for field in fields(Method) if field.name in options})
     settings = session_settings(**options)
     paths = [recordings] if isinstance(recordings, str | Path) else recordings
-    data = training.Data(tuple(map(Path, paths)), settings.source_options(), settings.load_labels(), settings.talkers)
+    data = training.Data.of([Path(path) for path in paths], settings)
     card = training.train(data, Path(out), method, split=split, seed=seed, force=settings.force)
     return load_model(out, card.task)

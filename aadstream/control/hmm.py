@@ -21,8 +21,8 @@ class HmmSettings:
     """How often attention is assumed to change."""
     weight: float = 1.0
     """How much one window's calibrated evidence counts."""
-    steer_per_s: float = 4.0
-    """The fastest that steer may move: in one hop, as far as the shortest chain steps."""
+    steer_per_s: float = 6.0
+    """The fastest that steer may move. At the default depth, the audio's own glide can follow up to 8."""
 
     def __post_init__(self) -> None:
         check_range("The controller's window", self.window_s, 0.05, limits.MAX_WINDOW_S, " s")

@@ -9,8 +9,7 @@ from aadstream.audio.aid import AidSettings
 from aadstream.audio.beams import BEAMFORMERS
 from aadstream.control.registry import CONTROLLERS
 from aadstream.errors import InputError, check_range, choose
-from aadstream.io.labels import Labels, load_labels
-from aadstream.io.recording import SourceOptions
+from aadstream.io.reading import Reading
 from aadstream.io.text import read_toml
 from aadstream.io.typed import read_audiogram
 from aadstream.settings import build, from_versioned
@@ -20,7 +19,7 @@ _ALTERNATIVES = (("audio", "talkers", "input_device"),)
 
 
 @dataclass(frozen=True)
-class SessionSettings:
+class SessionSettings(Reading):
     """The names are those of the flags and of the keys in a session file. `docs/commands.md` explains them."""
 
     model: Path | None = None
@@ -28,21 +27,9 @@ class SessionSettings:
     controller: str = "markov"
     out: Path | None = None
     force: bool = False
-
     recording: Path | None = None
-    stream: str | None = None
-    channels: str | None = None
-    box: int | None = None
-    unit: str | None = None
-    rate: float | None = None
-    subject: str | None = None
-    trial: str | None = None
-    partial: bool = False
-    events: str | None = None
-    labels: Path | None = None
 
     audio: Path | None = None
-    talkers: tuple[Path, Path] | None = None
     rt60: float = 0.3
     head: str | None = None
     angles: tuple[float, float] = (60.0, -60.0)
@@ -64,6 +51,7 @@ class SessionSettings:
     port: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         choose("controller", self.controller, CONTROLLERS)
         choose("beamformer", self.beamformer, BEAMFORMERS)
         for group in _ALTERNATIVES:
@@ -75,20 +63,10 @@ class SessionSettings:
             raise InputError("--angles takes two different angles, the left talker first. Left is positive: 60,-60.")
         if self.seconds is not None:
             check_range("The length", self.seconds, 0.1, limits.MAX_SECONDS, " s")
-        if self.rate is not None:
-            check_range("The rate", self.rate, limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz")
         check_range("The wait", self.wait, 0, limits.MAX_SECONDS, " s")
         check_range("The block", self.block, 16, 8192, " frames")
         check_range("The port", self.port, 0, 65535)
         AidSettings(self.depth, self.gain, None, self.compression)
-
-    def source_options(self) -> SourceOptions:
-        return SourceOptions(
-            self.stream, self.channels, self.box, self.unit, self.rate, self.subject, self.trial, self.partial
-        )
-
-    def load_labels(self) -> Labels:
-        return load_labels(self.events, self.labels)
 
     def aid_settings(self) -> AidSettings:
         audiogram = read_audiogram(self.audiogram) if self.audiogram else None

@@ -19,6 +19,7 @@ from aadstream.io.caps import label_key, positions
 from aadstream.io.envelopes import with_envelopes
 from aadstream.io.labels import Labels, load_labels
 from aadstream.io.outputs import check_new_file, replacing
+from aadstream.io.reading import Reading
 from aadstream.io.recording import Recording, SourceOptions
 from aadstream.io.sources import Source, find_sources
 from aadstream.settings import plain
@@ -44,6 +45,10 @@ class Data:
     options: SourceOptions = field(default_factory=SourceOptions)
     labels: Labels = field(default_factory=load_labels)
     talkers: tuple[Path, Path] | None = None
+
+    @classmethod
+    def of(cls, paths: Sequence[Path], reading: Reading) -> "Data":
+        return cls(tuple(paths), reading.source_options(), reading.load_labels(), reading.talkers)
 
     def sources(self) -> list[Source]:
         sources = find_sources(self.paths, self.options)

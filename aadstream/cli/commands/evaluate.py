@@ -4,12 +4,12 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from aadstream.cli import options as o
-from aadstream.cli.groups import FILE, LABELS, METHOD, given, takes
+from aadstream.cli.groups import FILE, LABELS, METHOD, TALKERS, given, takes
 from aadstream.cli.output import progress_bar, say
 from aadstream.cli.results import print_evaluation
 from aadstream.errors import InputError, require_training
 
-_SHARED = LABELS, {"talkers": o.Talkers}, METHOD, FILE
+_SHARED = LABELS, TALKERS, METHOD, FILE
 
 
 @takes(*_SHARED)

@@ -4,13 +4,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from aadstream.cli import options as o
-from aadstream.cli.groups import FILE, LABELS, METHOD, given, takes
+from aadstream.cli.groups import FILE, LABELS, METHOD, TALKERS, given, takes
 from aadstream.cli.output import note, print_json, progress_bar, say
 from aadstream.cli.results import print_card
 from aadstream.errors import require_training
 
 
-@takes(LABELS, {"talkers": o.Talkers}, METHOD, FILE)
+@takes(LABELS, TALKERS, METHOD, FILE)
 def command(
     recordings: Annotated[list[Path], Argument(metavar="REC...", help="Labelled EEG files, or a data set.")],
     out: Annotated[Path, Option(metavar="MODEL.onnx", help="The model to write.")],
@@ -23,14 +23,13 @@ def command(
 ) -> None:
     """Train a decoder, validate it on held-out trials, and tune the controllers."""
     require_training("Training")
-    from aadstream.session.settings import session_settings
+    from aadstream.io.reading import Reading
     from aadstream.settings import plain
     from aadstream.training.method import Method
     from aadstream.training.train import Data, train
 
     method = Method(decoder, **given(flags, METHOD))
-    reading = session_settings(**given(flags, LABELS, FILE))
-    data = Data(tuple(recordings), reading.source_options(), reading.load_labels(), flags["talkers"])
+    data = Data.of(recordings, Reading(**given(flags, LABELS, TALKERS, FILE)))
     with progress_bar() as progress:
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
     if json:

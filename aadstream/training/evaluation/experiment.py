@@ -6,8 +6,7 @@ from typing import Any
 
 from aadstream import limits
 from aadstream.errors import InputError, check_range, choose
-from aadstream.io.labels import load_labels
-from aadstream.io.recording import SourceOptions
+from aadstream.io.reading import Reading
 from aadstream.io.text import read_toml
 from aadstream.settings import build, from_versioned
 from aadstream.training.method import Method
@@ -52,7 +51,7 @@ class Published:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Experiment(Reading):
     title: str = ""
     note: str = ""
     recordings: tuple[Path, ...] = ()
@@ -65,19 +64,8 @@ class Experiment:
     bands: bool = True
     published: tuple[Published, ...] = ()
 
-    events: str | None = None
-    labels: Path | None = None
-    talkers: tuple[Path, Path] | None = None
-    stream: str | None = None
-    channels: str | None = None
-    box: int | None = None
-    unit: str | None = None
-    rate: float | None = None
-    subject: str | None = None
-    trial: str | None = None
-    partial: bool = False
-
     def __post_init__(self) -> None:
+        super().__post_init__()
         for split in self.splits:
             choose("split", split, SPLITS)
         for window_s in self.windows:
@@ -101,10 +89,7 @@ class Experiment:
         return self.folds or (12 if self.task == "score" else 5)
 
     def data(self) -> Data:
-        options = SourceOptions(
-            self.stream, self.channels, self.box, self.unit, self.rate, self.subject, self.trial, self.partial
-        )
-        return Data(self.recordings, options, load_labels(self.events, self.labels), self.talkers)
+        return Data.of(self.recordings, self)
 
 
 def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Experiment:
