@@ -15,7 +15,8 @@ from aadstream.errors import InputError
 
 T = TypeVar("T")
 
-LOOP_PRIORITY, AUDIO_PRIORITY = 5, 70
+LOOP_PRIORITY, AUDIO_PRIORITY = 2, 70
+"""The loop stays below the 5 that JACK gives its clients by default."""
 CONTEXT = multiprocessing.get_context("spawn")
 
 

@@ -24,12 +24,14 @@ def _fingerprints(across: float, within: Sequence[TrialResult]) -> dict[str, Any
     if not within:
         return _entry(None, None, NOT_RUN)
     gap = accuracy(within) - across
+    least = statistics.interval([trial.correct for trial in within], [trial.windows for trial in within])[0]
+    suspect = gap > GAP and least > across + GAP / 2
     verdict = (
         f"Fingerprints: testing within trials (leaky) adds {100 * gap:.0f} points. Trust only results across trials."
-        if gap > GAP
-        else f"No sign of fingerprints: testing within trials (leaky) changes accuracy by {100 * gap:+.0f} points."
+        if suspect
+        else f"No clear sign of fingerprints: testing within trials (leaky) changes accuracy by {100 * gap:+.0f} points."
     )
-    return _entry(accuracy(within), gap > GAP, verdict, gap=gap)
+    return _entry(accuracy(within), suspect, verdict, gap=gap)
 
 
 def _shuffled(results: Sequence[TrialResult]) -> dict[str, Any]:

@@ -166,14 +166,18 @@ def _audit_jobs(experiment: Experiment, entry: Entry, index: Index, windows_s: t
 
 
 def _band_results(model: Model, examples: list[Example], window_s: float) -> dict[str, tuple[TrialResult, ...]]:
-    """As in the locus CNN paper, the model is not retrained: only its test EEG is filtered."""
-    channels, results = len(model.card.channels), {}
+    """As in the locus CNN paper, the model is not retrained: only its test EEG is filtered.
+
+    Envelopes pass the same filter, or its delay would put them out of step with the EEG.
+    """
+    results = {}
     for band, edges_hz in BANDS_HZ.items():
         for name, kind in ((f"without {band}", "bandstop"), (f"{band} alone", "bandpass")):
             sections = signal.butter(4, edges_hz, kind, fs=model.card.front_end.rate_hz, output="sos")
-            filtered = [replace(one, samples=one.samples.copy()) for one in examples]
-            for one in filtered:
-                one.samples[:, :channels] = signal.sosfilt(sections, one.samples[:, :channels], axis=0)
+            filtered = [
+                replace(one, samples=signal.sosfilt(sections, one.samples, axis=0).astype(np.float32))
+                for one in examples
+            ]
             results[name] = tuple(scoring.score_trials(model, filtered, window_s))
     return results
 
