@@ -71,8 +71,13 @@ def bench(
     seconds: float,
     displays: Sequence[Display] = (),
     progress: Progress = no_progress,
+    control: bool = False,
 ) -> dict[str, Any]:
-    """The parts run one after another, so that none disturbs the next."""
+    """The parts run one after another, so that none disturbs the next.
+
+    A sound server tells all its clients of any one's dropout. So in a `control` run only the pass-through callback
+    has the device, while the loop does the same work without one.
+    """
     lsl.library(network=False)
     model = load_model(settings.needs("model"))
     card, output = model.card, find_output(settings, Warnings())
@@ -86,7 +91,8 @@ def bench(
         ours, theirs = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
     progress("Measuring the live loop", 0)
     warmup_s = 1.5 + card.controller(settings.controller).window_s
-    loop = measure_loop(settings, card.channels, rate_hz, seconds + warmup_s, output, displays)
+    playing = replace(settings, output_device="none", input_device=None) if control else settings
+    loop = measure_loop(playing, card.channels, rate_hz, seconds + warmup_s, output, displays)
     device = (
         call_apart("Measuring the sound device", 30, measure_device, output, settings.block) if output.device else {}
     )

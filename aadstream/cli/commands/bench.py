@@ -18,7 +18,7 @@ def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "EEG filters' group delay",
         ", ".join(f"{ms:.0f} ms at {hz} Hz" for hz, ms in result["group_delay_ms"].items()),
     )
-    yield "audio deadline", f"{result['audio_deadline_ms']:.2f} ms"
+    yield "audio deadline", f"{result['audio_deadline_ms']:.2f} ms; blocks past it: {result['audio_blocks_late']}"
     ours, reference = (figure(result[name], "{}") for name in ("dropouts", "pass_through_dropouts"))
     yield "dropouts", f"{ours} (a pass-through callback: {reference})"
     total = f"{result['audio_delay_ms']:.1f} ms{' (estimate)' * delay['is_estimate']}"
@@ -62,6 +62,7 @@ def command(
     budget: Annotated[
         list[str] | None, Option(metavar="FIELD=LIMIT", help="Exit with 1 if missed. May be repeated.")
     ] = None,
+    control: Annotated[bool, Option("--control", help="Give the device to the pass-through callback alone.")] = False,
     **flags: Any,
 ) -> None:
     """Measure how late the system is on this machine, and where the time goes."""
@@ -89,7 +90,7 @@ def command(
     }
     settings = session_settings(**defaults | {name: value for name, value in flags.items() if value is not None})
     with displays(settings) as shown, progress_bar() as progress:
-        result = bench(settings, eeg_rate, seconds, shown, progress)
+        result = bench(settings, eeg_rate, seconds, shown, progress, control)
     result["missed_budgets"] = missed_budgets(result, budgets)
     out.mkdir(parents=True, exist_ok=True)
     write_json(out / _FILES[0], result)

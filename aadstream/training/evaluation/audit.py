@@ -29,7 +29,7 @@ def _fingerprints(across: float, within: Sequence[TrialResult]) -> dict[str, Any
     verdict = (
         f"Fingerprints: testing within trials (leaky) adds {100 * gap:.0f} points. Trust only results across trials."
         if suspect
-        else f"No clear sign of fingerprints: testing within trials (leaky) changes accuracy by {100 * gap:+.0f} points."
+        else f"No clear sign of fingerprints: testing within trials (leaky) changes it by {100 * gap:+.0f} points."
     )
     return _entry(accuracy(within), suspect, verdict, gap=gap)
 
