@@ -12,7 +12,8 @@ from selenium.webdriver.common.keys import Keys
 
 from aadstream.report.server import parse_command
 from tests.rig import FakeAmplifier, Live, until
-from tests.support import summary
+from tests.session.live.test_sessions import quick_model
+from tests.support import scored, summary
 
 pytestmark = pytest.mark.realtime
 NASTY = "<img src=x onerror=window.hit=1>"
@@ -52,11 +53,13 @@ def text(browser, element_id):
 
 
 def test_the_page_shows_the_session_and_controls_it(browser, tmp_path):
-    with FakeAmplifier(name=NASTY) as amp, Live(tmp_path / "run", "--dashboard") as live:
+    score_model = quick_model("gadf-2d", scored(tmp_path / "a.xdf", 8), tmp_path / "score.onnx")
+    with FakeAmplifier(name=NASTY) as amp, Live(tmp_path / "run", "--dashboard", "--score-model", score_model) as live:
         url = address(live)
         browser.get(url[0])
         until(lambda: text(browser, "status") == "ok" and "to the left" in text(browser, "lean"))
         assert text(browser, "stream") == NASTY
+        assert 0 <= int(until(lambda: text(browser, "score"))) <= 100
         assert len(browser.find_elements("css selector", "#electrodes .good")) > 50
         assert browser.execute_script(
             "return timeline.getContext('2d').getImageData(0, 0, 900, 200).data.some(Boolean)"

@@ -110,9 +110,10 @@ class Scout:
                 if self.searching and not self.found:
                     self._reconnect(visible)
                 # Whatever is there while ours goes on delivering is someone else's.
-                samples = self.amplifier.samples if self.amplifier else 0
-                if not self.searching and not self.found and samples > samples_before:
-                    self._seen |= beside
+                ours = self.amplifier
+                samples = ours.samples if ours else 0
+                if ours and not self.searching and not self.found and samples > samples_before:
+                    self._seen |= beside - {ours.header.uid}
                 beside, samples_before = {one.header.uid for one in visible}, samples
                 self._connect_markers(visible)
             if not rounds % 20:

@@ -152,6 +152,14 @@ def test_streams_that_cannot_be_used_are_refused_with_the_remedy(cli, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_a_broken_connection_to_an_outlet_that_lives_on_is_made_again():
+    with FakeAmplifier(), closing(Scout(session_settings())) as scout:
+        scout.start()
+        until(lambda: scout.first.pull(0.1, 1) and scout.first.samples > 4 * 256)
+        scout.amplifier, scout.searching = None, True
+        assert until(lambda: scout.found)[0].header.uid == scout.first.header.uid
+
+
 def test_a_users_config_cannot_widen_the_search_without_the_flag(tmp_path):
     """Checked without a socket: a protocol version in the user's file shows which configuration is in force."""
     (tmp_path / "lsl_api.cfg").write_text(lsl.LOCAL_CONFIG.read_text() + "[tuning]\nUseProtocolVersion = 100\n")
