@@ -36,7 +36,7 @@ SETTLED_S = 60.0
 
 
 class _Watch:
-    """Starts the load once the loop listens, notes each steer, and stops the load before the loop."""
+    """Notes each steer, samples the memory, and stops the load before the loop."""
 
     def __init__(self, load: Load, seconds: float, counts: Any, probes: set[int | None]) -> None:
         self._load, self._seconds, self._counts, self._probes = load, seconds, counts, probes
@@ -116,12 +116,13 @@ def measure_loop(
     pushes = np.rint(times_s * rate_hz).astype(int) // load.chunk
     pushed_s, received_s = np.array(load.pushed_s)[pushes], np.array(load.received_s)[pushes]
     player, controls = watch.session.player, watch.session.player.controls
+    blocks_ms, deadline_ms = player.timings_ms(), 1e3 * settings.block / player.rate_hz
     return {
         "eeg_to_steer_ms": spread(1e3 * (steered_s - pushed_s)),
         "lsl_floor_ms": spread(1e3 * (received_s - pushed_s)[received_s > 0]),
-        "audio_block_ms": spread(player.timings_ms()),
-        "audio_deadline_ms": 1e3 * settings.block / player.rate_hz,
-        "audio_blocks_late": int((player.timings_ms() > 1e3 * settings.block / player.rate_hz).sum()),
+        "audio_block_ms": spread(blocks_ms),
+        "audio_deadline_ms": deadline_ms,
+        "audio_blocks_late": int((blocks_ms > deadline_ms).sum()),
         "dropouts": watch.dropouts if player.link.output.device else None,
         "pass_through_dropouts": watch.reference_dropouts if counts[0] else None,
         "reported_buffers_ms": 1e3 * (controls.input_latency_s + controls.output_latency_s) if output.device else None,

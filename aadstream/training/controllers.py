@@ -22,18 +22,24 @@ def best_measured_point(curve: Mapping[float, float]) -> Mesd | None:
     return min(points, key=lambda point: point.mesd_s, default=None)
 
 
-def choose_settings(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, tuning.Tried]:
-    """The settings that each controller will use. `posteriors` must include the window of `point`."""
+def choose_settings(
+    point: Mesd | None, posteriors: tuning.Posteriors, filters: list[tuning.Tried]
+) -> dict[str, tuning.Tried]:
+    """The settings that each controller will use.
+
+    `posteriors` must include the window of `point`, and `filters` are the forward filters tried on them.
+    """
     if point:
         chain = tuning.lengthen(MarkovSettings(point.window_s, min(point.states, MAX_STATES)), posteriors)
     else:
         chain = tuning.try_all([MarkovSettings(max(posteriors.p_left), CAUTIOUS_STATES)], posteriors)[0]
-    return {"markov": chain, "hmm": tuning.fastest(tuning.try_all(tuning.filters(posteriors), posteriors))}
+    return {"markov": chain, "hmm": tuning.fastest(filters)}
 
 
 def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]:
     """The settings, with what was predicted and measured of them, and the best of all the others."""
-    chosen = choose_settings(point, posteriors)
+    tried = {name: tuning.try_all(make(posteriors), posteriors) for name, make in tuning.CANDIDATES.items()}
+    chosen = choose_settings(point, posteriors, tried["hmm"])
     predicted: dict[str, dict[str, float]] = {"markov": {}, "hmm": {}}
     if point and isinstance(chain := chosen["markov"][0], MarkovSettings):
         predicted["markov"] = {
@@ -42,11 +48,6 @@ def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]
             "comfort": expected_comfort(point.accuracy, chain.states),
         }
     return {
-        name: Tuning(
-            plain(settings),
-            measured,
-            predicted[name],
-            _frontier(tuning.try_all(tuning.CANDIDATES[name](posteriors), posteriors)),
-        )
+        name: Tuning(plain(settings), measured, predicted[name], _frontier(tried[name]))
         for name, (settings, measured) in chosen.items()
     }

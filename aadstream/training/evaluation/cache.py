@@ -116,7 +116,6 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
         for key, view in views.items():
             examples, file, start = data.examples(recording, view, experiment.task), f"{key}-{number}", 0
             if examples:
-                cache.mkdir(parents=True, exist_ok=True)
                 np.save(cache / f"{file}-samples.npy", np.concatenate([one.samples for one in examples]))
                 np.save(cache / f"{file}-clean.npy", np.concatenate([one.clean for one in examples]))
             for one in examples:
@@ -125,6 +124,5 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
                 )
         del recording
     index = Index(found, {key: tuple(stored) for key, stored in trials.items()})
-    cache.mkdir(parents=True, exist_ok=True)
     write_json(cache / "index.json", plain(index))
     return index

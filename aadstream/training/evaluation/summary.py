@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.control.mesd import mesd
-from aadstream.control.tuning import run_controller
+from aadstream.control.tuning import filters, run_controller, try_all
 from aadstream.io.outputs import csv_text, replacing
 from aadstream.training import scoring, statistics
 from aadstream.training.controllers import best_measured_point, choose_settings
@@ -102,7 +102,7 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
             for tests in (tuning_tests, running_tests)
         )
         point = best_measured_point({w: value for w, value in _curve(tuning_tests).items() if w in tuning.p_left})
-        for name, (settings, _) in choose_settings(point, tuning).items():
+        for name, (settings, _) in choose_settings(point, tuning, try_all(filters(tuning), tuning)).items():
             measured[name].append(run_controller(settings, running))
 
     def mean(values: list[float | None]) -> float | None:
