@@ -6,16 +6,20 @@ import subprocess
 import pytest
 
 from aadstream.bench.run import missed_budgets, parse_budgets
+from tests.interface import stored
 from tests.support import AADSTREAM
+from tests.test_interface import assert_holds
 
 
 @pytest.mark.realtime
 def test_it_measures_real_processes_and_fails_a_budget_that_cannot_be_met(jack, tmp_path):
+    tmp_path /= "bench"
     words = ["bench", "--seconds", "2", "--json", "--out", tmp_path, "--block", "1024", "--budget", "hop_ms.p50=0"]
     done = subprocess.run(AADSTREAM + words, env=jack.env, capture_output=True, text=True)
     assert (done.returncode, "Missed: hop_ms.p50" in done.stderr) == (1, True), done.stderr
     result = json.loads(done.stdout)
     assert result == json.loads((tmp_path / "bench.json").read_text())
+    assert_holds(stored(tmp_path), "bench")
     assert (tmp_path / "bench.png").read_bytes()[1:4] == b"PNG"
     timed = [result[name] for name in ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "hop_ms", "peer_hop_ms")]
     for times in [*timed, *result["stages"].values()]:
