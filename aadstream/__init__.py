@@ -27,19 +27,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from aadstream.api import (
-        Decision,
-        DecodingLoop,
-        HearingAid,
-        InputError,
-        Model,
-        hearing_aid,
-        load_model,
-        mesd,
-        read_eeg,
-        replay,
-        train,
-    )
+    from aadstream.api import *  # noqa: F403
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,8 @@
-"""The one error that bad input raises, and the checks that many modules share."""
+"""The one error that bad input raises, the checks that many modules share, and warnings."""
 
 import difflib
 import importlib.util
+import logging
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -10,6 +11,22 @@ T = TypeVar("T")
 
 class InputError(ValueError):
     """A file, setting, stream or device cannot be used. The message names the cause and the remedy."""
+
+
+class Warnings(list[str]):
+    """Shown when they arise, and kept for the summary."""
+
+    def add(self, *texts: str) -> None:
+        for text in texts:
+            if self.note(text):
+                logging.getLogger(__name__).warning("%s", text)
+
+    def note(self, text: str) -> bool:
+        """Keep without showing. True if it is new."""
+        new = text not in self and len(self) < 200
+        if new:
+            self.append(text)
+        return new
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:

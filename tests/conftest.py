@@ -15,7 +15,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 # Ports and a session of its own, so that tests which run side by side never see each other's streams.
 _scratch = tempfile.TemporaryDirectory(prefix="aadstream-test-")
 _port = 17000 + 70 * (os.getpid() % 200)
-_config = (ROOT / "aadstream" / "io" / "lsl_local.cfg").read_text()
+_config = (ROOT / "aadstream" / "devices" / "lsl_local.cfg").read_text()
 _config = _config.replace("[ports]\n", f"[ports]\nMulticastPort = {_port}\nBasePort = {_port + 1}\nPortRange = 64\n")
 Path(_scratch.name, "lsl_api.cfg").write_text(_config.replace("[lab]\n", f"[lab]\nSessionID = test{os.getpid()}\n"))
 os.environ["LSLAPICFG"] = str(Path(_scratch.name, "lsl_api.cfg"))
@@ -111,7 +111,7 @@ def jack():
 def listener(tmp_path_factory):
     """Forty seconds of a simulated listener, as XDF."""
     from aadstream.simulation.listener import Listener
-    from aadstream.simulation.recordings import plan_trials, write_xdf
+    from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
     path = tmp_path_factory.mktemp("listener") / "listener.xdf"
     write_xdf(path, Listener(7, 0), plan_trials(40, None, 10), "simulated7")
@@ -122,6 +122,6 @@ def listener(tmp_path_factory):
 def model():
     """The demo's model, for the 64 channels of a BioSemi cap."""
     from aadstream.decoding.model import load_model
-    from aadstream.session.demo import MODEL
+    from aadstream.shipped import DEMO_MODEL
 
-    return load_model(MODEL)
+    return load_model(DEMO_MODEL)

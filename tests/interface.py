@@ -1,19 +1,21 @@
 """What a program can rely on, as plain data. `python -m tests.interface FILE.json` writes it down for a release."""
 
 import inspect
+import io
 import json
 import re
-import subprocess
 import sys
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pytest
 import typer
 
 import aadstream
 import tests.conftest  # noqa: F401  (as a script too, LSL stays on loopback)
-from aadstream.cli.main import build_app
-from tests.support import AADSTREAM, DEMO_MODEL, planted, scored
+from aadstream.cli.main import build_app, main
+from tests.support import DEMO_MODEL, planted, scored
 
 
 def commands():
@@ -70,9 +72,10 @@ def fields(value, path=""):
 
 
 def _run(folder, *words):
-    done = subprocess.run([*AADSTREAM, *map(str, words)], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    with chdir(folder), redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit) as stop:
+        main([str(word) for word in words])
+    assert not stop.value.code, words
+    return printed.getvalue()
 
 
 def stored(folder):

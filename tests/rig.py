@@ -8,8 +8,8 @@ import uuid
 import numpy as np
 import psutil
 
-from aadstream.io import lsl
-from aadstream.io.streaminfo import StreamHeader
+from aadstream.devices import lsl
+from aadstream.recordings.streaminfo import StreamHeader
 from aadstream.simulation.listener import Effects, Listener
 from tests.support import AADSTREAM, DEMO_MODEL, decisions
 

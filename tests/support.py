@@ -9,13 +9,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from aadstream.common import ENVELOPE_CHANNELS
-from aadstream.io.streaminfo import StreamHeader
-from aadstream.io.xdf.writer import XdfWriter
-from aadstream.session.demo import MODEL
+from aadstream.recordings.streaminfo import StreamHeader
+from aadstream.recordings.xdf.writer import XdfWriter
+from aadstream.shipped import DEMO_MODEL as DEMO_MODEL
+from aadstream.signals import ENVELOPE_CHANNELS
 
 AADSTREAM = [sys.executable, "-m", "aadstream"]
-DEMO_MODEL = MODEL
 EIGHT = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "O2")
 
 

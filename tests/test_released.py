@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import pyxdf
 
-from aadstream.training.evaluation.experiment import load_experiment
+from aadstream.evaluation.experiment import load_experiment
 from tests.conftest import ROOT
 from tests.support import column, decisions, summary
 

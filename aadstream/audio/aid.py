@@ -6,27 +6,23 @@ import numpy as np
 
 from aadstream.audio.beams import Beams, lookahead_frames
 from aadstream.audio.dynamics import Limiter
-from aadstream.audio.fitting import Audiogram, Fitting, nal_r_db
+from aadstream.audio.fitting import Fitting, nal_r_db
 from aadstream.audio.steering import Steering
-from aadstream.common import Array
-from aadstream.errors import InputError, check_range
+from aadstream.errors import InputError
+from aadstream.files.audiogram import Audiogram
+from aadstream.settings.groups import BeamSettings, FittingSettings
+from aadstream.signals import Array
 
 FADE_IN_S = 0.25
-MAX_DEPTH_DB = 120.0
 _LOUDEST = 1e4
 
 
 @dataclass(frozen=True)
 class AidSettings:
-    depth_db: float = 12.0
-    gain_db: float = 0.0
+    depth_db: float = BeamSettings.depth
+    gain_db: float = FittingSettings.gain
     audiogram: Audiogram | None = None
-    compression: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_range("The depth", self.depth_db, 0, MAX_DEPTH_DB, " dB")
-        check_range("The gain", self.gain_db, -80, 20, " dB")
-        check_range("The compression ratio", self.compression, 1, 10)
+    compression: float = FittingSettings.compression
 
     @property
     def most_gain_db(self) -> float:

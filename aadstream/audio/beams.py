@@ -8,8 +8,8 @@ import numpy as np
 
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.wiener import correlation, white, wiener_filter
-from aadstream.common import Array
 from aadstream.errors import InputError
+from aadstream.signals import Array
 
 LOOKAHEAD_S = 0.002
 DAS_S = 0.012

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 class Convolver:

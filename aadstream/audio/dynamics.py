@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 CEILING = 0.98
 LIMITER_LOOKAHEAD_S = 0.001

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
-from aadstream.common import Array
 from aadstream.errors import choose
+from aadstream.signals import Array
 
 POWER = 0.6
 SMOOTHING_HZ = 40.0

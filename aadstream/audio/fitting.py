@@ -1,41 +1,18 @@
 """Amplification for hearing loss: NAL-R (Byrne and Dillon 1986), with optional compression."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import signal
 
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.dynamics import Compressor
-from aadstream.common import Array
-from aadstream.errors import InputError, check_range
+from aadstream.files.audiogram import Audiogram
+from aadstream.signals import Array
 
 NAL_R_HZ = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000)
 NAL_R_CORRECTION_DB = (-17, -8, -3, 1, 1, -1, -2, -2, -2)
 FILTER_S = 0.016
 CROSSOVERS_HZ = (800.0, 2500.0)
 _BAND_CENTRES_HZ = (500.0, 1400.0, 3500.0)
-
-
-@dataclass(frozen=True)
-class Audiogram:
-    """Hearing thresholds in dB HL at rising frequencies."""
-
-    frequencies_hz: tuple[float, ...]
-    left_db: tuple[float, ...]
-    right_db: tuple[float, ...]
-
-    def __post_init__(self) -> None:
-        if not len(self.frequencies_hz) == len(self.left_db) == len(self.right_db):
-            raise InputError("An audiogram needs a threshold for each ear at each frequency.")
-        for frequency_hz in self.frequencies_hz:
-            check_range("An audiogram's frequency", frequency_hz, 50, 20_000, " Hz")
-        for threshold_db in self.left_db + self.right_db:
-            check_range("A hearing threshold", threshold_db, -20, 130, " dB HL")
-        if (np.diff(self.frequencies_hz) <= 0).any():
-            raise InputError("An audiogram's frequencies must rise, each listed once.")
-        if not self.frequencies_hz or self.frequencies_hz[0] > 500 or self.frequencies_hz[-1] < 2000:
-            raise InputError("An audiogram must reach from 500 Hz to 2000 Hz at least.")
 
 
 def _at(frequencies_hz: object, known_hz: object, values: object) -> Array:

@@ -8,7 +8,7 @@ from scipy import signal
 
 from aadstream.audio.beams import Beams
 from aadstream.audio.steering import Steering
-from aadstream.common import Array
+from aadstream.signals import Array
 
 HIGH_PASS_HZ = 80.0
 ESTOI_S = 30.0

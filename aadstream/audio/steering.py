@@ -4,7 +4,7 @@ import numpy as np
 
 from aadstream.audio.beams import Beams
 from aadstream.audio.convolve import Convolver
-from aadstream.common import NEUTRAL, Array
+from aadstream.signals import NEUTRAL, Array
 
 GLIDE_DB_PER_S = 200.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 def correlation(signals: Array, lags: int) -> Array:

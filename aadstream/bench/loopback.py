@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from aadstream.io.devices import Output, find_device, portaudio
+from aadstream.devices.sound_cards import Output, find_device, portaudio
 
 BURST_S, LISTEN_S = 0.1, 1.0
 BURST_LEVEL = 0.02

@@ -11,9 +11,9 @@ from typing import Any
 import psutil
 
 from aadstream.errors import InputError
-from aadstream.session.demo import MODEL
+from aadstream.shipped import DEMO_MODEL
 from aadstream.simulation.listener import Listener
-from aadstream.simulation.recordings import plan_trials, write_xdf
+from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
 
 def _command(*arguments: object) -> tuple[float, float]:
@@ -42,7 +42,9 @@ def measure_commands(short_s: float) -> dict[str, Any]:
         for seconds in (short_s, 10 * short_s):
             recording = Path(name) / f"{seconds:g}.xdf"
             write_xdf(recording, Listener(0, 0), plan_trials(seconds, 0), "simulated0")
-            took_s, peak_mb = _command("replay", recording, "--model", MODEL, "--out", recording.with_suffix(".run"))
+            took_s, peak_mb = _command(
+                "replay", recording, "--model", DEMO_MODEL, "--out", recording.with_suffix(".run")
+            )
             replays.append({"seconds": seconds, "took_s": took_s, "peak_memory_mb": peak_mb})
     return {
         "replay_x_realtime": replays[1]["seconds"] / replays[1]["took_s"],

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from aadstream.bench.probes import Load
-from aadstream.io import lsl
+from aadstream.devices import lsl
 from aadstream.processes import LOOP_PRIORITY, raise_priority
 
 

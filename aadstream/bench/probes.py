@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from aadstream.io import lsl
-from aadstream.io.devices import Output, find_device, portaudio
-from aadstream.io.streaminfo import StreamHeader
+from aadstream.devices import lsl
+from aadstream.devices.sound_cards import Output, find_device, portaudio
 from aadstream.processes import AUDIO_PRIORITY, LOOP_PRIORITY, raise_priority
+from aadstream.recordings.streaminfo import eeg_header
 
 PUSHES_PER_S = 64
 
@@ -25,36 +25,24 @@ class Load:
 
     def __init__(self, channels: tuple[str, ...], rate_hz: float, seconds: float) -> None:
         self.name = f"aadstream-bench-{uuid.uuid4().hex[:8]}"
-        self.channels, self.rate_hz = channels, rate_hz
+        self.channels, self.rate_hz, self.seconds = channels, rate_hz, seconds
         self.chunk = max(1, round(rate_hz / PUSHES_PER_S))
         pushes = int((seconds + 60) * rate_hz / self.chunk)
         self.pushed_s: Any = RawArray(ctypes.c_double, pushes)
         self.received_s: Any = RawArray(ctypes.c_double, pushes)
+        self.zero_s = RawValue(ctypes.c_double)
         self.pushes, self.listening, self.sending = (RawValue(ctypes.c_int64) for _ in range(3))
 
 
 def send(load: Load) -> None:
-    """While `load.sending` is set. The stamps are exact, so a decision's time tells which push it came from."""
-    count = len(load.channels)
-    outlet = lsl.open_outlet(
-        StreamHeader(
-            load.name,
-            "EEG",
-            count,
-            load.rate_hz,
-            "float32",
-            load.channels,
-            ("EEG",) * count,
-            ("microvolts",) * count,
-            load.name,
-            notes={"simulated": "true"},
-        )
-    )
-    noise = 20 * np.random.default_rng(0).standard_normal((257, load.chunk, count), np.float32)
+    """From the first receiver until `load.sending` is cleared. The stamps are exact, so a time tells its push."""
+    outlet = lsl.open_outlet(eeg_header(load.name, load.channels, (), load.rate_hz, simulated="true"))
+    noise = 20 * np.random.default_rng(0).standard_normal((257, load.chunk, len(load.channels)), np.float32)
     raise_priority(LOOP_PRIORITY)
-    while not load.sending.value:
+    while not outlet.have_consumers():
         time.sleep(0.005)
-    zero_s = lsl.local_clock()
+    load.sending.value = 1
+    load.zero_s.value = zero_s = lsl.local_clock()
     while load.sending.value and (index := load.pushes.value) < len(load.pushed_s):
         due_s = zero_s + ((index + 1) * load.chunk - 1) / load.rate_hz
         time.sleep(max(0.0, due_s - lsl.local_clock()))
@@ -67,15 +55,15 @@ def send(load: Load) -> None:
 def receive(load: Load) -> None:
     """The floor: an inlet that does nothing with its samples, at the same priority as the loop."""
     inlet = lsl.Inlet(lsl.find_eeg(load.name, 30)[0])
+    load.listening.value = 1
+    while not load.sending.value:  # the loop is to be the first receiver, and so get every sample
+        time.sleep(0.005)
     inlet.open()
     raise_priority(LOOP_PRIORITY)
-    load.listening.value, samples = 1, 0
     while True:
-        count = len(inlet.pull(1.0, load.chunk - samples % load.chunk)[1])
-        now_s = time.perf_counter()
-        for index in range(samples // load.chunk, (samples + count) // load.chunk):
-            load.received_s[index] = now_s
-        samples += count
+        stamps_s, now_s = inlet.pull(1.0, load.chunk)[1], time.perf_counter()
+        for stamp_s in stamps_s[load.chunk - 1 :: load.chunk].tolist():
+            load.received_s[round((stamp_s - load.zero_s.value) * load.rate_hz) // load.chunk] = now_s
 
 
 def pass_through(output: Output, block_frames: int, counts: Any) -> None:

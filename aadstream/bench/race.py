@@ -12,17 +12,18 @@ from tempfile import TemporaryDirectory
 from aadstream.bench.peer import each_hop, run_peer
 from aadstream.bench.probes import Load, send
 from aadstream.bench.timing import Spread, spread
-from aadstream.common import ENVELOPE_CHANNELS
 from aadstream.control.markov import MarkovSettings
 from aadstream.decoding.card import Tuning
-from aadstream.decoding.loop import Decision
+from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.decoding.model import Model
-from aadstream.io import lsl
-from aadstream.io.recording import SourceOptions
+from aadstream.devices import lsl
+from aadstream.devices.amplifier import Amplifier
 from aadstream.processes import end, loop_priority, spawn
-from aadstream.session.live.amplifier import Amplifier
 from aadstream.session.live.remote import RemoteNetwork
-from aadstream.session.live.steering import Steerer
+from aadstream.session.live.source import Connection
+from aadstream.session.loop import Samples, Source, run_loop
+from aadstream.session.models import Models
+from aadstream.settings.groups import SourceSettings
 
 WINDOW_S = 1.0
 WARMUP_HOPS = 48
@@ -37,21 +38,15 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
     chain = {"markov": Tuning(vars(MarkovSettings(window_s, 5)))}
     model = replace(model, card=replace(model.card, controllers=chain))
     hops = WARMUP_HOPS + round(16 * (seconds + window_s - WINDOW_S))
-    labels = model.card.channels + (ENVELOPE_CHANNELS if model.card.envelope else ())
-    load, start_s, theirs = (
-        Load(labels, rate_hz, hops / 16 + 60),
-        RawValue(ctypes.c_double),
-        RawArray(ctypes.c_double, hops),
-    )
-    load.sending.value = 1
+    load = Load(model.inputs, rate_hz, hops / 16 + 60)
+    start_s, theirs = RawValue(ctypes.c_double), RawArray(ctypes.c_double, hops)
     decisions: list[Decision] = []
     ours = []
     with contextlib.ExitStack() as stack:
         stack.callback(end, spawn("aad-bench-eeg", send, load))
         network = stack.enter_context(contextlib.closing(RemoteNetwork(model, window_s)))
-        amplifier = stack.enter_context(contextlib.closing(Amplifier(lsl.find_eeg(load.name, 30)[0], SourceOptions())))
-        steerer = Steerer(amplifier, model, "markov", network, decisions.append)
-        steerer.connect(amplifier, amplifier.layout.labels)
+        amplifier = stack.enter_context(contextlib.closing(Amplifier(lsl.find_eeg(load.name, 30)[0], SourceSettings())))
+        connection = Connection(amplifier, Models(model, "markov"))
         network.wait_ready()
         peer = None
         if model.card.decoder == "cnn" and all(map(importlib.util.find_spec, ("mne_lsl", "torch"))):
@@ -61,15 +56,18 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
             stack.callback(end, peer)
             while peer.is_alive() and not start_s.value:
                 time.sleep(0.01)
+
+        def timed() -> Source:
+            for index in each_hop((start_s.value or time.perf_counter()) + 1 / 32, hops):
+                decisions.clear()
+                started_s = time.perf_counter()
+                if chunk := amplifier.pull(0, 1):
+                    yield Samples(connection.inputs(chunk.values), amplifier.even_times(chunk.stamps_s, False))
+                if index >= WARMUP_HOPS and decisions and decisions[-1].status == "ok":
+                    ours.append(1e3 * (time.perf_counter() - started_s))
+
         amplifier.open()
-        stack.enter_context(loop_priority())
-        for index in each_hop((start_s.value or time.perf_counter()) + 1 / 32, hops):
-            decisions.clear()
-            started_s = time.perf_counter()
-            if chunk := amplifier.pull(0, 1):
-                times_s = amplifier.even_times(chunk.stamps_s, False)
-                steerer.process(chunk.values, times_s, float(times_s[-1]), "")
-            if index >= WARMUP_HOPS and decisions and decisions[-1].status == "ok":
-                ours.append(1e3 * (time.perf_counter() - started_s))
+        with loop_priority():
+            run_loop(timed(), DecodingLoop(model, rate_hz, network=network), [decisions.append])
         end(peer, 2)
     return spread(ours), spread([value for value in theirs[WARMUP_HOPS:] if value])

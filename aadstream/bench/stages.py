@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from aadstream.acoustics.heads import HEADS, Sphere
+from aadstream.acoustics.room import Room
+from aadstream.acoustics.scene import Scene
 from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import Beams, mvdr
 from aadstream.bench.timing import Spread, time_calls
-from aadstream.common import Array
 from aadstream.control.base import ControllerSettings
 from aadstream.decoding.model import Model
 from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
 from aadstream.session.sound import Sound
-from aadstream.simulation.heads import HEADS, Sphere
-from aadstream.simulation.room import Room
-from aadstream.simulation.scene import Scene
+from aadstream.signals import Array
 
 CHANNELS, RATES_HZ = (16, 32, 64, 128, 256), (256, 512, 2048, 8192, 16384)
 MICROPHONES, BLOCKS = (2, 4, 6), (32, 64, 128, 256, 512)

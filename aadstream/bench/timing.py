@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 Spread = dict[str, float]
 

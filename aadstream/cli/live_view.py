@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from aadstream.cli.output import note, status_line
+from aadstream.formatting import figure
 from aadstream.session.live.status import Command, Display, Setup, Status
-from aadstream.session.settings import SessionSettings
-from aadstream.words import figure
+from aadstream.settings.groups import PageSettings
 
 _WIDTH = 21
 _CUES = {"left": "LISTEN LEFT", "right": "LISTEN RIGHT", "fixate": "+", "rest": "rest"}
@@ -48,11 +48,11 @@ def _line(status: Status) -> str:
 
 
 @contextmanager
-def displays(settings: SessionSettings) -> Iterator[list[Display]]:
+def displays(settings: PageSettings) -> Iterator[list[Display]]:
     with ExitStack() as stack:
         shown: list[Display] = [Terminal()]
         if settings.dashboard:
-            from aadstream.report.dashboard import Dashboard
+            from aadstream.page.dashboard import Dashboard
 
             page = stack.enter_context(closing(Dashboard(settings.port)))
             note(f"The live page is {page.url} and the participant's view is {page.url}cue")

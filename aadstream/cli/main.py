@@ -9,24 +9,12 @@ from typing import Annotated
 import typer
 
 from aadstream import __version__
+from aadstream.cli.flags import GroupedHelp
 from aadstream.cli.output import complain, show_warnings
 from aadstream.errors import InputError
 
-COMMANDS = (
-    "demo",
-    "simulate",
-    "inspect",
-    "train",
-    "replay",
-    "stream",
-    "live",
-    "calibrate",
-    "doctor",
-    "beamform",
-    "mesd",
-    "evaluate",
-    "bench",
-)
+COMMANDS: tuple[str, ...] = ("demo", "simulate", "inspect", "train", "replay", "stream", "live", "calibrate", "doctor")
+COMMANDS += ("beamform", "mesd", "evaluate", "bench")
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,7 +35,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
-        app.command(name)(importlib.import_module(f"aadstream.cli.commands.{name}").command)
+        app.command(name, cls=GroupedHelp)(importlib.import_module(f"aadstream.cli.commands.{name}").command)
     return app
 
 

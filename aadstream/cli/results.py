@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from aadstream.cli.output import print_table, say
-from aadstream.words import figure
+from aadstream.formatting import figure
 
 if TYPE_CHECKING:
     from aadstream.decoding.card import ModelCard
-    from aadstream.session.run import Run
+    from aadstream.session.outcome import Run
 
 
 def print_card(card: "ModelCard") -> None:
@@ -34,7 +34,7 @@ def print_card(card: "ModelCard") -> None:
 
 def finish_run(run: "Run") -> None:
     """Write its report, and print its figures."""
-    from aadstream.report.run import write_report
+    from aadstream.report.run_report import write_report
 
     write_report(run)
     summary = run.summary
@@ -54,7 +54,7 @@ def finish_run(run: "Run") -> None:
 
 
 def print_evaluation(summary: dict[str, Any]) -> None:
-    from aadstream.report.evaluation import split_name
+    from aadstream.report.evaluation_report import split_name
 
     results, kind = summary["results"], "simulated EEG" if summary["simulated"] else "EEG"
     if summary["task"] == "score":

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from aadstream.common import NEUTRAL
+from aadstream.signals import NEUTRAL
 
 NEUTRAL_GLIDE_PER_S = 1.0
 """Without evidence, steer returns from either end to neutral in half a second."""

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from aadstream import limits
-from aadstream.common import NEUTRAL
 from aadstream.control.base import towards, towards_neutral
 from aadstream.errors import check_range
+from aadstream.signals import NEUTRAL
 
 SUREST = 1e-4
 """No single posterior counts as nearer to 0 or 1 than this."""

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from aadstream import limits
-from aadstream.common import NEUTRAL
 from aadstream.control.base import towards_neutral
 from aadstream.errors import check_range
+from aadstream.signals import NEUTRAL
 
 MAX_STATES = 1001
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aadstream.common import Array, runs
 from aadstream.control.mesd import LEVEL
+from aadstream.signals import Array, runs
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aadstream.common import Array
 from aadstream.control.base import ControllerSettings
 from aadstream.control.hmm import SUREST, HmmSettings
 from aadstream.control.markov import MAX_STATES, MarkovSettings
 from aadstream.control.mesd import COMFORT, MIN_STATES
 from aadstream.control.metrics import Switching, measure_switching
+from aadstream.signals import Array
 
 MAX_MISSED = 0.25
 """A controller that never arrives in more than this share of switches has no comfort to speak of."""

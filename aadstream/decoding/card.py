@@ -11,7 +11,7 @@ from aadstream.control.registry import CONTROLLERS
 from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.eeg.quality import Position
 from aadstream.errors import InputError, check_range, choose
-from aadstream.settings import build, plain
+from aadstream.schema import build, plain
 
 FORMAT = 1
 METADATA_KEY = "aadstream"

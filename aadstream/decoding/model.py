@@ -12,6 +12,7 @@ from aadstream.decoding.card import METADATA_KEY, ModelCard, parse_card
 from aadstream.decoding.network import Network
 from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError
+from aadstream.signals import ENVELOPE_CHANNELS
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,13 @@ class Model:
         return Network(self.content)
 
     @property
+    def inputs(self) -> tuple[str, ...]:
+        """The labels of the network's input: the channels, and the two envelopes if it takes them."""
+        return self.card.channels + (ENVELOPE_CHANNELS if self.card.envelope else ())
+
+    @cached_property
     def columns(self) -> int:
-        """Of the network's input: the channels, and the two envelopes if it takes them."""
-        return len(self.card.channels) + (2 if self.card.envelope else 0)
+        return len(self.inputs)
 
 
 def load_model(path: str | Path, task: str = "side") -> Model:

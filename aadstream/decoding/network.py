@@ -1,6 +1,6 @@
 """onnxruntime, set up for small graphs in a real-time loop."""
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 class Network:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 def design_bandpass(band_hz: tuple[float, float], rate_hz: float) -> Array:

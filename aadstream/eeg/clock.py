@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from aadstream.common import Array
 from aadstream.eeg.ring import RingBuffer
+from aadstream.signals import Array
 
 HISTORY_S = 2.0
 CLOCKWORK_GAP_S = 0.02
 JITTERY_GAP_S = 0.1
 BACKWARD_S = 0.25
+BEHIND_S = 0.6
+"""EEG this much later than usual is a backlog."""
 
 
 class GapFinder:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import signal
 
 from aadstream import limits
-from aadstream.common import Array
 from aadstream.eeg.bandpass import BandPass, design_bandpass
 from aadstream.eeg.quality import BadChannels, Position
 from aadstream.eeg.resample import KERNEL_SAMPLES, Resampler
 from aadstream.eeg.scale import RunningScale
 from aadstream.errors import check_range
+from aadstream.signals import Array
 
 HOPS_PER_S = 16
 BLOCK_HOPS = 4

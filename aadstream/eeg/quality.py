@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 Position = tuple[float, float, float]
 NEIGHBOURS = 4

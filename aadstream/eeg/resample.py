@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from aadstream.common import Array
 from aadstream.eeg.ring import RingBuffer
+from aadstream.signals import Array
 
 KERNEL_SAMPLES = 8
 """The kernel's length in output samples. It is the same in seconds for every input rate, so a model

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 class RingBuffer:

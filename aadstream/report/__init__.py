@@ -1,1 +1,1 @@
-"""HTML reports and the live page."""
+"""HTML reports."""

@@ -11,9 +11,9 @@ import soundfile
 import soxr
 from matplotlib.figure import Figure
 
-from aadstream.common import Array
-from aadstream.io.outputs import replacing
-from aadstream.words import figure
+from aadstream.files.outputs import replacing
+from aadstream.formatting import figure
+from aadstream.signals import Array
 
 CLIP_RATE_HZ = 24_000
 

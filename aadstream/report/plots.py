@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from aadstream.common import Array
 from aadstream.eeg.quality import Position
+from aadstream.signals import Array
 
 LEFT, RIGHT, INK, FAINT = "#2b7bba", "#e08a1e", "#1d2733", "#9aa5b1"
 
@@ -85,14 +85,7 @@ def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position 
     axes.plot(*places.T, ".", color="white", markersize=2)
     for index in np.argsort(shares[known])[-5:]:
         box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7}
-        axes.annotate(
-            literal(labels[known[index]]),
-            places[index],
-            (0, 4),
-            textcoords="offset points",
-            ha="center",
-            size=7,
-            bbox=box,
-        )
+        style = {"textcoords": "offset points", "ha": "center", "size": 7, "bbox": box}
+        axes.annotate(literal(labels[known[index]]), places[index], (0, 4), **style)  # type: ignore[arg-type]
     axes.set(xlim=(-edge - 0.1, edge + 0.1), ylim=(-edge - 0.1, edge + 0.2))
     axes.set_axis_off()

@@ -1,1 +1,1 @@
-"""Running the loop: replay, live and calibration."""
+"""One loop, for replay and live."""

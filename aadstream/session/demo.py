@@ -3,27 +3,28 @@
 import threading
 import uuid
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aadstream.audio.beams import BEAMFORMERS
-from aadstream.common import Array, Progress, no_progress
-from aadstream.io import lsl
-from aadstream.io.sources import open_recording
-from aadstream.session.live.running import run_live
+from aadstream.devices import lsl
+from aadstream.devices.publisher import Publisher
+from aadstream.progress import Progress, no_progress
+from aadstream.recordings.labels import load_labels
+from aadstream.recordings.sources import open_recording
+from aadstream.session.folder import RunFolder
+from aadstream.session.live.run import run_live
 from aadstream.session.live.status import Display
-from aadstream.session.publish import Publisher
+from aadstream.session.outcome import Run
 from aadstream.session.render import CLIP_S, render
 from aadstream.session.replay import replay
-from aadstream.session.run import Run, check_folder
-from aadstream.session.settings import SessionSettings
 from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.settings.session_file import SessionSettings
+from aadstream.shipped import DEMO_MODEL
+from aadstream.signals import Array
 from aadstream.simulation.listener import Listener
-from aadstream.simulation.recordings import plan_trials, write_xdf
-from aadstream.simulation.scene import DATA
+from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
-MODEL = DATA / "demo.onnx"
 TRIAL_S = 15.0
 MAX_SEED = 1000
 """The listeners from 1001 on trained the shipped model."""
@@ -32,12 +33,12 @@ MAX_SEED = 1000
 def _live(settings: SessionSettings, displays: Sequence[Display], progress: Progress) -> Run:
     lsl.library(network=False)
     name, stop = f"aadstream-demo-{uuid.uuid4().hex[:6]}", threading.Event()
-    recording = open_recording(settings.needs("recording"), settings.source_options())
-    publisher = threading.Thread(target=Publisher(recording, settings.load_labels(), name).run, args=(stop,))
+    recording = open_recording(settings.needs("recording"), settings.source)
+    publisher = threading.Thread(target=Publisher(recording, load_labels(), name).run, args=(stop,))
     publisher.start()
     try:
-        live = replace(
-            settings, recording=None, stream=name, markers=f"{name}-markers", seconds=recording.seconds - 0.15
+        live = settings.changed(
+            recording=None, stream=name, markers=f"{name}-markers", seconds=recording.seconds - 0.15
         )
         return run_live(live, displays, progress=progress)
     finally:
@@ -53,17 +54,17 @@ def demo(
     progress: Progress = no_progress,
 ) -> Run:
     """With `displays` it runs live over LSL, in real time; without, it is replayed."""
-    settings = replace(settings, model=MODEL, controller="hmm", beamformer="learned")
-    check_folder(settings)
+    settings = settings.changed(model=DEMO_MODEL, controller="hmm", beamformer="learned")
+    RunFolder(settings.run, ())
     with TemporaryDirectory() as folder:
-        settings = replace(settings, recording=Path(folder) / "simulated-listener.xdf")
+        settings = settings.changed(recording=Path(folder) / "simulated-listener.xdf")
         trials = plan_trials(seconds, None, TRIAL_S)
         write_xdf(settings.needs("recording"), Listener(seed, 0), trials, f"simulated{seed}", progress)
         run = replay(settings, progress) if displays is None else _live(settings, displays, progress)
     clips: dict[str, Array] = {}
     for index, name in enumerate(BEAMFORMERS):
         progress("Comparing the beamformers", index / len(BEAMFORMERS))
-        sound = prepare_sound(replace(settings, beamformer=name), passages_for(settings))
+        sound = prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene))
         heard = render(sound, run.track, (), min(CLIP_S, max(0.1, run.summary["seconds"])))
         clips |= {"unprocessed": heard.clips["unprocessed"], name: heard.clips["steered"]}
     run.heard.clips = clips

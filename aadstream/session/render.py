@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +10,21 @@ from scipy import fft
 
 from aadstream.audio.aid import HearingAid
 from aadstream.audio.beams import TO_TALKERS
-from aadstream.audio.envelope import Envelope
+from aadstream.audio.envelope import Envelope, sample_envelopes
 from aadstream.audio.measures import BenefitMeter
 from aadstream.audio.steering import Steering
-from aadstream.common import NEUTRAL, Array, Progress, no_progress
-from aadstream.io.appender import WavAppender
-from aadstream.io.audiofiles import AudioFile
-from aadstream.io.envelopes import Envelopes
-from aadstream.io.labels import sides_at
-from aadstream.io.outputs import check_new_file, replacing
-from aadstream.io.recording import Trial
-from aadstream.session.run import Heard
-from aadstream.session.settings import SessionSettings
+from aadstream.files.appender import WavAppender
+from aadstream.files.audiofiles import AudioFile
+from aadstream.files.outputs import check_new_file, replacing
+from aadstream.progress import Progress, no_progress
+from aadstream.recordings.envelopes import Envelopes
+from aadstream.recordings.labels import sides_at
+from aadstream.recordings.recording import Trial
+from aadstream.session.outcome import Heard
 from aadstream.session.sound import RenderedTalkers, Sound, prepare_sound
 from aadstream.session.track import Track
+from aadstream.settings.groups import SoundSettings
+from aadstream.signals import NEUTRAL, Array
 
 CLIP_S = 30.0
 
@@ -85,13 +87,12 @@ def beam_envelopes(sound: Sound, kind: str, seconds: float) -> Envelopes:
     for _ in range(int(seconds) + 1):
         steering.process(take()[0][0], NEUTRAL, 0.0)
         blocks.append(envelope.process(steering.beams @ TO_TALKERS).astype(np.float32))
-    return Envelopes(np.concatenate(blocks), envelope.rate_hz)
+    return partial(sample_envelopes, np.concatenate(blocks), envelope.rate_hz)
 
 
-def beamform(settings: SessionSettings, steer: float, progress: Progress = no_progress) -> None:
-    """Pass `settings.audio` through the chain at one steer, into `settings.out`."""
-    out: Path = settings.needs("out")
-    check_new_file(out, settings.force, settings.inputs())
+def beamform(settings: SoundSettings, steer: float, out: Path, force: bool, progress: Progress = no_progress) -> None:
+    """Pass the recorded microphones through the chain at one steer."""
+    check_new_file(out, force, settings.inputs())
     sound = prepare_sound(settings, ())
     file = AudioFile(settings.needs("audio"))
     aid = HearingAid(sound.beams, sound.aid, 4096)

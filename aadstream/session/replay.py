@@ -1,107 +1,94 @@
 """A recording through the loop, faster than real time and with the same result every time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 
-from aadstream.common import Array, Progress, no_progress
-from aadstream.decoding.loop import Decision, DecodingLoop
-from aadstream.decoding.model import Model
-from aadstream.errors import InputError
-from aadstream.io.appender import WavAppender
-from aadstream.io.envelopes import with_envelopes
-from aadstream.io.outputs import write_json
-from aadstream.io.recording import Recording
-from aadstream.io.sources import open_recording
-from aadstream.session.feeding import SCORES_HEADER, Scorer, missing_hops, model_columns, score_rows
+from aadstream.decoding.decisions import Decision, DecodingLoop
+from aadstream.errors import InputError, Warnings
+from aadstream.files.appender import WavAppender
+from aadstream.progress import Progress, no_progress
+from aadstream.recordings.envelopes import with_envelopes
+from aadstream.recordings.labels import load_labels
+from aadstream.recordings.recording import Recording, Trial
+from aadstream.recordings.sources import open_recording
+from aadstream.session.folder import RunFolder
+from aadstream.session.loop import Gap, Samples, Source, run_loop
+from aadstream.session.models import Models, load_models
+from aadstream.session.outcome import Run, conclude
 from aadstream.session.render import beam_envelopes, render, write_through
-from aadstream.session.run import Run, Warnings, check_folder, load_models, make_folder, summarise
-from aadstream.session.settings import SessionSettings
+from aadstream.session.scores import SCORES_HEADER, score_rows, scored
 from aadstream.session.sound import passages_for, prepare_sound, warn_if_short
 from aadstream.session.track import CSV_HEADER, Track, csv_rows
+from aadstream.settings.session_file import SessionSettings
 
 
-def decode(recording: Recording, loop: DecodingLoop, columns: Sequence[int]) -> Iterator[list[Decision]]:
-    """The decisions, a few seconds at a time, with rows for the gaps too."""
-    last_s = 0.0
+def recorded(recording: Recording, columns: Sequence[int], progress: Progress) -> Source:
+    """Replay's source: a recording's segments, with a gap between each two."""
     for index, segment in enumerate(recording.segments):
         if index:
-            yield [loop.idle(time_s, "gap") for time_s in missing_hops(last_s, segment.start_s, loop.hop_s)]
-            loop.restart()
-        last_s = segment.start_s
-        for block, times_s in segment.blocks(columns):
-            if decisions := loop.process(block, times_s):
-                last_s = decisions[-1].time_s
-                yield decisions
+            yield Gap(segment.start_s, recording.rate_hz)
+        for values, times_s in segment.blocks(columns):
+            progress("Decoding", times_s[0] / recording.seconds)
+            yield Samples(values, times_s)
 
 
-def _scores(recording: Recording, model: Model, columns: Sequence[int]) -> list[tuple[float, float]]:
-    scores: list[tuple[float, float]] = []
+def _decide(
+    source: Source, rate_hz: float, models: Models, trials: Sequence[Trial], depth_db: float, folder: Path
+) -> tuple[Track, list[str]]:
+    """Write the tables. Returns the decisions, and some of the repairs that were made."""
+    track, rows, repairs = Track(), list[tuple[Decision, float]](), set[str]()
+    if score := models.score:
+        source = scored(source, score, rate_hz, lambda at_s, x: track.scores.append((at_s, float(score.network(x)[0]))))
+    with (folder / "decisions.csv").open("wb") as file:
 
-    def score(time_s: float, window: Array) -> None:
-        scores.append((time_s, float(model.network(window)[0])))
+        def write() -> None:
+            track.extend(rows)
+            file.write(csv_rows(rows, trials))
+            rows.clear()
 
-    scorer = Scorer(model, recording.rate_hz, score)
-    for segment in recording.segments:
-        scorer.restart()
-        for block, times_s in segment.blocks(columns):
-            scorer.process(block, times_s)
-    return scores
+        def keep(decision: Decision) -> None:
+            rows.append((decision, depth_db))
+            if decision.status == "ok" and decision.detail and len(repairs) < 5:
+                repairs.add(decision.detail)
+            if len(rows) == 1024:
+                write()
+
+        file.write(CSV_HEADER)
+        run_loop(source, DecodingLoop(models.side, rate_hz, models.controller), [keep])
+        write()
+    if score:
+        (folder / "scores.csv").write_bytes(SCORES_HEADER + score_rows(track.scores))
+    return track, sorted(repairs)
 
 
 def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     """Write the run's folder, all but its report."""
     if (settings.needs("out") / "session.xdf").exists():
-        raise InputError(f"{settings.out} holds a live session, which replay never replaces. Choose another --out.")
-    check_folder(settings)
-    warnings = Warnings()
-    recording = open_recording(settings.needs("recording"), settings.source_options())
-    model, scorer = load_models(settings, warnings)
-    trials = settings.load_labels().of(recording, warn=warnings.add)
-    loop = DecodingLoop(model, recording.rate_hz, settings.controller)
+        raise InputError(f"{settings.run.out} holds a live session, which replay never replaces. Choose another --out.")
+    out, warnings, scene = RunFolder(settings.run, settings.inputs()), Warnings(), settings.sound.scene
+    recording = open_recording(settings.needs("recording"), settings.source)
+    models = load_models(settings.decoding, warnings)
+    trials = load_labels(settings.labelling).of(recording, warn=warnings.add)
     if max(segment.samples / segment.rate_hz for segment in recording.segments) < 1:
         raise InputError(f"{recording.name} holds less than a second of unbroken EEG. It is cut short or empty.")
     progress("Preparing the sound", 0)
-    sound = prepare_sound(settings, passages_for(settings, recording))
-    if kind := model.card.envelope:
-        beams = beam_envelopes(sound, kind, recording.seconds) if settings.audio else None
-        recording = with_envelopes(recording, kind, settings.talkers, beams)
-    columns = model_columns(model, recording.columns, recording.name)
-    score_columns = model_columns(scorer, recording.columns, recording.name) if scorer else []
+    sound = prepare_sound(settings.sound, passages_for(scene, recording))
+    if kind := models.envelope:
+        beams = beam_envelopes(sound, kind, recording.seconds) if scene.audio else None
+        recording = with_envelopes(recording, kind, scene.talkers, beams)
+    source = recorded(recording, models.columns(recording.columns, recording.name), progress)
     warnings.add(*recording.warnings)
-    if recording.fingerprint() in model.card.provenance.get("fingerprints", ()):
+    if recording.fingerprint() in models.side.card.provenance.get("fingerprints", ()):
         warnings.add(f"The model was trained on {recording.name}, so its accuracy here is too high.")
-    warn_if_short(settings, recording.seconds)
+    warn_if_short(scene, recording.seconds)
 
-    folder, track, details = make_folder(settings), Track(), set[str]()
-    with (folder / "decisions.csv").open("wb") as file:
-        file.write(CSV_HEADER)
-        for decisions in decode(recording, loop, columns):
-            rows = [(decision, settings.depth) for decision in decisions]
-            track.extend(rows)
-            file.write(csv_rows(rows, trials))
-            details |= {d.detail for d in decisions if d.status == "ok" and d.detail and len(details) < 5}
-            if decisions:
-                progress("Decoding", decisions[-1].time_s / recording.seconds)
-    warnings.add(*(f"Bad channels were {detail}." for detail in sorted(details)[:5]))
-    if scorer:
-        track.scores = _scores(recording, scorer, score_columns)
-        (folder / "scores.csv").write_bytes(SCORES_HEADER + score_rows(track.scores))
-    with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
-        heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
-    wav.parts[-1].check()
-    warnings.add(*heard.warnings())
-    summary = summarise(
-        settings,
-        model,
-        track,
-        trials,
-        heard,
-        mode="replay",
-        source=recording.name,
-        simulated=recording.simulated,
-        eeg_gaps=len(recording.segments) - 1,
-        warnings=warnings,
-    )
-    write_json(folder / "summary.json", summary)
-    return Run(folder, summary, track, trials, heard, model.card)
+    with out.replacing() as folder:
+        track, repairs = _decide(source, recording.rate_hz, models, trials, sound.aid.depth_db, folder)
+        with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
+            heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
+        wav.parts[-1].check()
+    warnings.add(*(f"Bad channels were {detail}." for detail in repairs), *heard.warnings())
+    facts = {"source": recording.name, "simulated": recording.simulated, "eeg_gaps": len(recording.segments) - 1}
+    return conclude(folder, models, track, trials, heard, mode="replay", **facts, warnings=warnings, settings=settings)

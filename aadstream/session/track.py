@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aadstream.common import Array
-from aadstream.decoding.loop import STATUSES, Decision
-from aadstream.io.labels import sides_at
-from aadstream.io.outputs import csv_text
-from aadstream.io.recording import Trial
+from aadstream.decoding.decisions import STATUSES, Decision
+from aadstream.files.outputs import csv_text
+from aadstream.recordings.labels import sides_at
+from aadstream.recordings.recording import Trial
+from aadstream.signals import Array
 
 CSV_HEADER = b"time_s,p_left,steer,status,label,depth_db,detail\n"
 SIDE_NAMES = {1: "left", -1: "right", 0: ""}
@@ -43,16 +43,8 @@ class Track:
 def csv_rows(rows: Sequence[Row], trials: Sequence[Trial]) -> bytes:
     sides = sides_at(trials, np.array([decision.time_s for decision, _ in rows]))
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        (
-            f"{d.time_s:.6f}",
-            f"{d.p_left:.7f}",
-            f"{d.steer:.6f}",
-            d.status,
-            SIDE_NAMES[side],
-            f"{depth_db:g}",
-            csv_text(d.detail),
-        )
-        for (d, depth_db), side in zip(rows, sides.tolist(), strict=True)
-    )
+    writer = csv.writer(text, lineterminator="\n")
+    for (one, depth_db), side in zip(rows, sides.tolist(), strict=True):
+        numbers = f"{one.time_s:.6f}", f"{one.p_left:.7f}", f"{one.steer:.6f}"
+        writer.writerow([*numbers, one.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(one.detail)])
     return text.getvalue().encode()

@@ -1,1 +1,1 @@
-"""Rooms, heads and a simulated listener."""
+"""The simulated listener."""

@@ -4,14 +4,12 @@ The sizes of the attention effects were set once, against the locus CNN paper's 
 for the CNN, and about 58 % for stimulus reconstruction.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import signal
 
-from aadstream.common import Array
-from aadstream.errors import check_range
-from aadstream.io.caps import montage
+from aadstream.recordings.caps import montage
+from aadstream.settings.learning import Effects
+from aadstream.signals import Array
 
 BACKGROUND_SOURCES = 80
 BACKGROUND_UV = 14.0
@@ -25,24 +23,6 @@ TRIAL_DRIFT = 0.12
 WANDER = 0.12
 BLINKS_PER_S = 0.2
 GLANCES_PER_S = 1.5
-
-
-@dataclass(frozen=True)
-class Effects:
-    """What is in the EEG, each as a multiple of its usual size."""
-
-    attention: float = 1.0
-    """Lateralised alpha and beta power."""
-    tracking: float = 1.0
-    """Responses that follow the attended talker's envelope more than the other's."""
-    fingerprint: float = 1.0
-    """Drift from trial to trial that has nothing to do with the side."""
-    gaze: float = 0.0
-    """Glances and eye-muscle tone towards the attended side."""
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            check_range(f"The effect {name}", value, 0, 20)
 
 
 class _Filter:

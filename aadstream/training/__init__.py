@@ -1,1 +1,1 @@
-"""Networks, fitting, splits and evaluation. Torch is imported only here."""
+"""Networks, fitting and splits. Torch is imported only here."""

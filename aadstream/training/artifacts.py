@@ -12,7 +12,7 @@ import torch
 from scipy import linalg, ndimage
 from torch import Tensor, nn
 
-from aadstream.common import Array
+from aadstream.signals import Array
 from aadstream.training.descent import constant
 from aadstream.training.examples import Example
 

@@ -6,7 +6,7 @@ from aadstream.control import tuning
 from aadstream.control.markov import MAX_STATES, MarkovSettings
 from aadstream.control.mesd import Mesd, expected_comfort, expected_switch_s, mesd
 from aadstream.decoding.card import Tuning
-from aadstream.settings import plain
+from aadstream.schema import plain
 
 CAUTIOUS_STATES = 21
 """The chain of a model that is above 50 % at no window."""

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.common import Array
+from aadstream.signals import Array
 from aadstream.training.examples import WindowSet
 
 Loss = Callable[[Tensor, Tensor], Tensor]

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aadstream import limits
-from aadstream.common import ENVELOPE_CHANNELS, Array
 from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
 from aadstream.eeg.quality import Position
 from aadstream.errors import InputError
-from aadstream.io.channels import pick
-from aadstream.io.labels import Labels
-from aadstream.io.recording import SCORE_PREFIX, Recording, Stimulus
+from aadstream.recordings.channels import pick
+from aadstream.recordings.labels import Labels
+from aadstream.recordings.recording import SCORE_PREFIX, Recording, Stimulus
+from aadstream.signals import ENVELOPE_CHANNELS, Array
 
 LEAD = 64
 """Samples kept from before each trial, for the networks' own filters."""

@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 from aadstream import limits
-from aadstream.audio.envelope import ENVELOPES
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.model import Model
-from aadstream.eeg.quality import Position
 from aadstream.errors import InputError, check_range, choose, require_extra
+from aadstream.recordings.caps import positions
+from aadstream.settings.learning import MethodSettings
 from aadstream.training.artifacts import DELAYS, fit_artifact_filter
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.decoders.registry import DECODERS
@@ -21,24 +21,13 @@ from aadstream.training.export import to_onnx
 
 
 @dataclass(frozen=True)
-class Method:
-    decoder: str = "cnn"
-    recipe: str = "default"
-    epochs: int | None = None
-    window: float | None = None
-    """Seconds to train on; each decoder has its own default."""
-    envelope: str = "gammatone"
-    artifact_filter: bool = False
-    image_size: int = 64
-
+class Method(MethodSettings):
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_extra("score", f"The decoder {self.decoder}", *self.kind.needs)
-        choose("recipe", self.recipe, dict.fromkeys(("default", "paper")))
-        choose("envelope", self.envelope, ENVELOPES)
-        check_range("The number of epochs", 1 if self.epochs is None else self.epochs, 1, 100_000)
         check_range("The training window", self.window_s, self.kind.min_window_s or 0.25, limits.MAX_WINDOW_S, " s")
-        if self.image_size not in range(16, 1025, 8):
-            raise InputError(f"The image size is {self.image_size}; it must be a multiple of 8 from 16 to 1024.")
+        if self.image_size % 8:
+            raise InputError(f"The image size is {self.image_size}; it must be a multiple of 8.")
 
     @property
     def kind(self) -> Decoder:
@@ -48,9 +37,10 @@ class Method:
     def window_s(self) -> float:
         return self.kind.window_s if self.window is None else self.window
 
-    def view(self, channels: Sequence[str], positions: Sequence[Position | None]) -> View:
+    def view(self, channels: Sequence[str], cap: str = "") -> View:
         needed = self.kind.takes_envelopes or self.kind.learns_from_envelopes
-        return View(tuple(channels), tuple(positions), self.kind.front_end, self.envelope.lower() if needed else None)
+        envelope = self.envelope.lower() if needed else None
+        return View(tuple(channels), positions(channels, cap), self.kind.front_end, envelope)
 
     def card(self, view: View) -> ModelCard:
         kind = self.kind

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aadstream.common import Array
 from aadstream.control.tuning import Posteriors
 from aadstream.decoding.model import Model
+from aadstream.settings.learning import ComparisonSettings
+from aadstream.signals import Array
 from aadstream.training.examples import LEAD, Example, WindowSet, join
 
-WINDOWS_S = (0.13, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+WINDOWS_S = ComparisonSettings.windows
 CONTROL_WINDOW_S = 2.0
 """Controllers are tried on windows up to this long."""
 STRETCH_S = 20.0

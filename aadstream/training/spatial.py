@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from aadstream.common import Array
+from aadstream.signals import Array
 from aadstream.training.examples import Example, WindowSet
 from aadstream.training.splits import by_trial
 

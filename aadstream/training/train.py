@@ -1,8 +1,6 @@
 """`train`: validate on whole held-out trials, tune the controllers, then fit on everything."""
 
-import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -10,107 +8,26 @@ from typing import Any
 import numpy as np
 
 from aadstream import __version__
-from aadstream.common import Progress, no_progress
 from aadstream.control.mesd import mesd
 from aadstream.decoding.card import CurvePoint, ModelCard
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose
-from aadstream.io.caps import label_key, positions
-from aadstream.io.envelopes import with_envelopes
-from aadstream.io.labels import Labels, load_labels
-from aadstream.io.outputs import check_new_file, replacing
-from aadstream.io.reading import Reading
-from aadstream.io.recording import Recording, SourceOptions
-from aadstream.io.sources import Source, find_sources
-from aadstream.settings import plain
+from aadstream.files.outputs import check_new_file, replacing
+from aadstream.progress import Progress, no_progress
+from aadstream.recordings.recording import Recording
+from aadstream.schema import plain
 from aadstream.training import scoring, statistics
 from aadstream.training.controllers import tune
-from aadstream.training.examples import Example, View, check_size, cut_examples, labelled_stretches
+from aadstream.training.data import Data, Survey, read_each
+from aadstream.training.examples import Example, check_size
 from aadstream.training.export import with_card
 from aadstream.training.method import Method
 from aadstream.training.splits import LEAKY, SPLITS, check_folds
 
 FOLDS = 5
-log = logging.getLogger(__name__)
 
 HeldOut = list[tuple[Model, list[Example], float]]
 """For each fold: its model, the trials that it has not seen, and the mean target of those that it has."""
-
-
-@dataclass(frozen=True)
-class Data:
-    """Which recordings, and how to read them."""
-
-    paths: tuple[Path, ...]
-    options: SourceOptions = field(default_factory=SourceOptions)
-    labels: Labels = field(default_factory=load_labels)
-    talkers: tuple[Path, Path] | None = None
-
-    @classmethod
-    def of(cls, paths: Sequence[Path], reading: Reading) -> "Data":
-        return cls(tuple(paths), reading.source_options(), reading.load_labels(), reading.talkers)
-
-    def sources(self) -> list[Source]:
-        sources = find_sources(self.paths, self.options)
-        if self.labels.table is not None and len(sources) > 1:
-            raise InputError("--labels describes one recording, but several are given. Use their own events.")
-        return sources
-
-    def examples(self, recording: Recording, view: View, task: str) -> list[Example]:
-        stretches = labelled_stretches(recording, self.labels, task)
-        if view.envelope:
-            recording = with_envelopes(recording, view.envelope, self.talkers)
-        return cut_examples(recording, stretches, view)
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What a first pass over the recordings found."""
-
-    channels: tuple[str, ...]
-    other_channels: tuple[str, ...]
-    cap: str
-    simulated: bool
-    fingerprints: tuple[str, ...]
-
-
-def survey(sources: Sequence[Source], progress: Progress) -> Survey:
-    """The channels that all recordings share. Only one recording is in memory at a time."""
-    found = []
-    for index, source in enumerate(sources):
-        progress("Reading", index / len(sources))
-        recording = source.read()
-        for warning in recording.warnings:
-            log.warning("%s", warning)
-        found.append(
-            Survey(
-                recording.channels,
-                recording.other_channels,
-                recording.cap,
-                recording.simulated,
-                (recording.fingerprint(),),
-            )
-        )
-        del recording
-    fingerprints = [one.fingerprints[0] for one in found]
-    for index, fingerprint in enumerate(fingerprints):
-        if (first := fingerprints.index(fingerprint)) < index:
-            raise InputError(
-                f"{sources[index].path} starts with the same EEG as {sources[first].path}. Give one of them."
-            )
-    shared = set.intersection(*({label_key(label) for label in one.channels + one.other_channels} for one in found))
-    channels, others = (
-        tuple(n for n in names if label_key(n) in shared) for names in (found[0].channels, found[0].other_channels)
-    )
-    dropped = sorted({label for one in found for label in one.channels if label_key(label) not in shared})
-    if len(channels) < max(2, max(len(one.channels) for one in found) // 2):
-        raise InputError(
-            f"The recordings share only {len(channels)} EEG channels. Give recordings of one cap, with at least two "
-            "channels, or name the channels with --channels."
-        )
-    if dropped:
-        log.warning("Not every recording has %s, so these channels are left out.", ", ".join(dropped))
-    return Survey(channels, others, found[0].cap, any(one.simulated for one in found), tuple(fingerprints))
 
 
 def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress: Progress) -> ModelCard:
@@ -177,17 +94,17 @@ def train(
     check_range("The seed", seed, 0, 2**32 - 1)
     sources = data.sources()
     check_new_file(out, force, [source.path for source in sources])
-    found = survey(sources, progress)
-    view = method.view(found.channels, positions(found.channels, found.cap))
-    examples: list[Example] = []
-    for index, source in enumerate(sources):
-        progress("Filtering", index / len(sources))
-        some = data.examples(source.read(), view, method.kind.task)
-        examples += [
-            replace(one, run=str(index), subject=one.subject or (str(index) if "subject" in split else ""))
-            for one in some
-        ]
-        check_size(sum(example.samples.nbytes for example in examples))
+    sizes: dict[int, int] = {}
+
+    def cut(index: int, recording: Recording, found: Survey) -> list[Example]:
+        some = data.examples(recording, method.view(found.channels, found.cap), method.kind.task)
+        sizes[index] = sum(one.samples.nbytes for one in some)
+        check_size(sum(sizes.values()))
+        nameless = str(index) if "subject" in split else ""
+        return [replace(one, run=str(index), subject=one.subject or nameless) for one in some]
+
+    found, each = read_each(sources, cut, progress)
+    view, examples = method.view(found.channels, found.cap), [one for some in each for one in some]
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
     held_out: HeldOut = []

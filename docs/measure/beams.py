@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from aadstream.acoustics.heads import Head, evenly_spread, load_head
+from aadstream.acoustics.room import Room
+from aadstream.acoustics.scene import Scene
 from aadstream.audio.beams import BEAMFORMERS, Beams, noise_gain_db
 from aadstream.audio.measures import BenefitMeter, speech_high_pass
-from aadstream.common import Array
-from aadstream.io.audiofiles import AudioFile
-from aadstream.simulation.heads import Head, evenly_spread, load_head
-from aadstream.simulation.room import Room
-from aadstream.simulation.scene import Scene
+from aadstream.files.audiofiles import AudioFile
+from aadstream.signals import Array
 
 RATE_HZ, ANGLES_DEG, DEPTH_DB = 16_000, (60.0, -60.0), 60.0
 FIT, TEST = slice(0, 10 * RATE_HZ), slice(10 * RATE_HZ, int(13.9 * RATE_HZ))

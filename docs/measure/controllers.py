@@ -8,11 +8,11 @@ import numpy as np
 
 import aadstream
 from aadstream.control import tuning
-from aadstream.decoding.loop import Windows
-from aadstream.io.labels import sides_at
+from aadstream.decoding.decisions import Windows
+from aadstream.recordings.labels import sides_at
 from aadstream.report.plots import panels, switch_against_comfort
 from aadstream.simulation.listener import Listener
-from aadstream.simulation.recordings import plan_trials, write_xdf
+from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
 LISTENERS = range(1, 7)
 TRAINING_S, TEST_S = 600, 1200

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from aadstream.evaluation.evaluate import evaluate
+from aadstream.evaluation.experiment import Entry, Experiment
+from aadstream.formatting import figure
 from aadstream.simulation.listener import Listener
-from aadstream.simulation.recordings import plan_trials, write_xdf
+from aadstream.simulation.simulated_files import plan_trials, write_xdf
 from aadstream.training.decoders.registry import DECODERS
-from aadstream.training.evaluation.evaluate import evaluate
-from aadstream.training.evaluation.experiment import Entry, Experiment
-from aadstream.words import figure
 
 LISTENERS, SECONDS, WINDOWS_S = range(1, 7), 600, (0.25, 1.0, 2.0, 10.0)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from mtrf.model import TRF
 
-from aadstream.common import ENVELOPE_CHANNELS, Array
-from aadstream.io.recording import Recording, Segment, array_reader
+from aadstream.recordings.recording import Recording, Segment, array_reader
+from aadstream.signals import ENVELOPE_CHANNELS, Array
 from aadstream.training.decoders import linear
 from aadstream.training.examples import Example, View, cut_examples
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from aadstream.training.evaluation.evaluate import evaluate
-from aadstream.training.evaluation.experiment import Entry, Experiment
+from aadstream.evaluation.evaluate import evaluate
+from aadstream.evaluation.experiment import Entry, Experiment
+from aadstream.settings.groups import LabelSettings
 
 RUNS = (3, 4, 7, 8, 11, 12)
 
@@ -18,7 +19,7 @@ def measure(data: Path) -> Iterator[tuple[str, list[list[str]]]]:
         seeds=3,
         windows=(1.0,),
         bands=False,
-        events="left=T1,right=T2",
+        labelling=LabelSettings("left=T1,right=T2"),
     )
     with TemporaryDirectory() as folder:
         summary = evaluate(experiment, Path(folder))

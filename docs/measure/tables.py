@@ -1,8 +1,8 @@
 """Measures the tables in the docs, and writes them between their markers.
 
-    python docs/measure/tables.py beams controllers eegbci dtu decoders
+    python docs/measure/tables.py flags beams controllers eegbci dtu decoders
 
-All but `controllers` and `decoders` need the public recordings that `AADSTREAM_TEST_DATA` names.
+All but `flags`, `controllers` and `decoders` need the public recordings that `AADSTREAM_TEST_DATA` names.
 """
 
 import importlib

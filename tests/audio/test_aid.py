@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from aadstream.acoustics.heads import HEADS
+from aadstream.acoustics.room import Room
+from aadstream.acoustics.scene import Scene
 from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import mvdr
 from aadstream.audio.dynamics import CEILING, Limiter
 from aadstream.audio.envelope import Envelope
-from aadstream.audio.fitting import NAL_R_HZ, Audiogram, Fitting, nal_r_db
-from aadstream.simulation.heads import HEADS
-from aadstream.simulation.room import Room
-from aadstream.simulation.scene import Scene
+from aadstream.audio.fitting import NAL_R_HZ, Fitting, nal_r_db
+from aadstream.files.audiogram import Audiogram
 from tests.support import chunks, level_db, noise
 
 RATE = 16_000

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from aadstream.acoustics.heads import HEADS, load_head
+from aadstream.acoustics.room import Room
+from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers
+from aadstream.acoustics.sofa import unit_vectors
 from aadstream.audio.beams import BEAMFORMERS, MAX_NOISE_GAIN_DB, lookahead_frames, noise_gain_db
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.measures import BenefitMeter, beam_pattern_db
 from aadstream.audio.wiener import correlation, solve_block_toeplitz
 from aadstream.errors import InputError
-from aadstream.io.sofa import unit_vectors
-from aadstream.simulation.heads import HEADS, load_head
-from aadstream.simulation.room import Room
-from aadstream.simulation.scene import DEMO_TALKERS, Passage, Renderer, Scene, dry_talkers
+from aadstream.shipped import DEMO_TALKERS
 from tests.support import chunks, level_db, noise
 
 RATE = 16_000
@@ -62,7 +63,8 @@ def test_each_beam_passes_its_talker_unchanged_at_both_ears(name, head, rate_hz)
     assert lookahead_frames(rate_hz) <= 0.002 * rate_hz
     for side, part in enumerate(talkers(place, name == "ideal")):
         output = Convolver(beams.filters, 4096).process(part)
-        assert (level_db(output[:, 2 * side : 2 * side + 2] - output[:, 4:]) < level_db(output[:, 4:]) - 22).all()
+        error = np.square(output[:, 2 * side : 2 * side + 2] - output[:, 4:], dtype=float).mean(axis=0)  # may be 0
+        assert (error < 10 ** ((level_db(output[:, 4:]) - 22) / 10)).all()
     assert noise_gain_db(beams) <= MAX_NOISE_GAIN_DB
 
 

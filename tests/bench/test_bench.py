@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from aadstream.bench.run import missed_budgets, parse_budgets
+from aadstream.bench.benchmark import missed_budgets, parse_budgets
 from tests.interface import stored
 from tests.support import AADSTREAM
 from tests.test_interface import assert_holds

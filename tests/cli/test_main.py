@@ -11,12 +11,15 @@ from aadstream.cli.main import COMMANDS
 from tests.conftest import ROOT
 
 LAYERS = [
+    ["files"],
+    ["settings"],
     ["eeg", "control", "audio"],
     ["decoding"],
-    ["io"],
-    ["simulation"],
+    ["recordings", "acoustics"],
+    ["devices", "simulation"],
     ["session", "training"],
-    ["report", "bench"],
+    ["study", "evaluation"],
+    ["report", "page", "bench"],
     ["cli"],
 ]
 
@@ -85,3 +88,45 @@ def test_each_folder_imports_only_from_those_above_it():
 def test_the_public_api_is_small_and_whole():
     assert len(aadstream.__all__) <= 12
     assert all(callable(getattr(aadstream, name)) for name in aadstream.__all__)
+
+
+def test_the_manual_has_the_flags_as_they_are_declared():
+    from docs.measure import flags
+
+    manual = (ROOT / "docs" / "commands.md").read_text()
+    for title, rows in flags.measure(ROOT):
+        table = manual.split(f"<!-- table: {title} -->\n")[1].split("<!-- end -->")[0].splitlines()
+        assert table[2:] == [f"| {' | '.join(row)} |" for row in rows[1:]], "run: make tables TABLES=flags"
+
+
+def test_help_shows_groups_and_the_defaults_of_that_command(cli):
+    replay, bench = (" ".join(cli(name, "--help").out.split()) for name in ("replay", "bench"))
+    assert re.search(r"Fitting: --gain DB [^[]*\[default: 0\]", replay)
+    assert re.search(r"Fitting: --gain DB [^[]*\[default: -20\]", bench)
+    assert not [name for name in COMMANDS if re.search(r"<[a-z]\S*>", cli(name, "--help").out)]
+
+
+def test_the_choices_of_a_setting_are_those_that_exist():
+    from aadstream.audio.beams import BEAMFORMERS
+    from aadstream.audio.envelope import ENVELOPES
+    from aadstream.control.registry import CONTROLLERS
+    from aadstream.schema import flat_fields
+    from aadstream.settings.learning import MethodSettings
+    from aadstream.settings.session_file import SessionSettings
+
+    fields = flat_fields(SessionSettings) | flat_fields(MethodSettings)
+    for name, table in (("beamformer", BEAMFORMERS), ("controller", CONTROLLERS), ("envelope", ENVELOPES)):
+        assert fields[name].metadata["choices"] == tuple(table)
+
+
+def test_the_architecture_page_quotes_the_real_code():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    quotes = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert quotes[0] in (ROOT / "aadstream" / "session" / "loop.py").read_text()
+    assert quotes[1] in (ROOT / "aadstream" / "settings" / "groups.py").read_text()
+    assert all((ROOT / "aadstream" / path).exists() for path in re.findall(r"`((?!tests)\w+/[\w/]*(?:\.py)?)`", page))
+
+
+def test_a_modules_name_has_one_meaning():
+    names = [path.stem for path in (ROOT / "aadstream").rglob("[!_]*.py") if path.parent.name != "commands"]
+    assert {name for name in names if names.count(name) > 1} == {"base", "registry"}  # each does the same job twice

@@ -7,9 +7,10 @@ import pytest
 import soundfile
 
 import aadstream
-from aadstream.simulation.heads import HEADS
-from aadstream.simulation.room import Room
-from aadstream.simulation.scene import DEMO_TALKERS, Passage, Renderer, Scene, dry_talkers
+from aadstream.acoustics.heads import HEADS
+from aadstream.acoustics.room import Room
+from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers
+from aadstream.shipped import DEMO_TALKERS
 from tests.support import DEMO_MODEL, column, decisions, level_db, noise, planted, summary, write_xdf
 
 EVENTS = [(0, 0, "left"), (6, 0, "right")]
@@ -157,7 +158,7 @@ def test_bad_input_gets_one_message_and_leaves_the_earlier_run_alone(cli, eeg, m
 
 
 def test_with_only_microphones_the_beams_stand_in_for_the_talkers(tmp_path):
-    from aadstream.io.envelopes import talker_envelopes
+    from aadstream.recordings.envelopes import talker_envelopes
 
     times_s = np.arange(128 * 80) / 128
     attended = np.where(times_s // 10 % 2 == 0, *talker_envelopes(DEMO_TALKERS, "gammatone", times_s - 0.1).T)

@@ -8,13 +8,12 @@ import torch
 
 import aadstream
 from aadstream.decoding.card import Tuning
-from aadstream.io.caps import positions
 from aadstream.training import scoring, statistics
+from aadstream.training.data import Data
 from aadstream.training.decoders.cnn import LocusCnn
 from aadstream.training.decoders.registry import DECODERS
 from aadstream.training.examples import WindowSet
 from aadstream.training.method import Method
-from aadstream.training.train import Data
 from tests.support import EIGHT, noise, planted, scored
 
 SIDE = [name for name, decoder in DECODERS.items() if decoder.task == "side"]
@@ -36,7 +35,7 @@ def small(name, **options):
 def examples_of(path, method):
     data = Data((path,))
     recording = data.sources()[0].read()
-    view = method.view(recording.channels, positions(recording.channels))
+    view = method.view(recording.channels)
     return data.examples(recording, view, method.kind.task), view
 
 

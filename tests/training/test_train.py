@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import aadstream
-from aadstream.io.recording import Stimulus
+from aadstream.recordings.recording import Stimulus
 from aadstream.training import statistics
 from aadstream.training.examples import Example
 from aadstream.training.scoring import TrialResult
@@ -95,8 +95,8 @@ def test_a_score_model_runs_beside_the_side_decoder(cli, tmp_path):
 
 def test_envelopes_stay_aligned_for_ten_minutes_with_a_clock_that_runs_fast(tmp_path):
     """500.6 Hz declared as 500: by the end, counting samples would be 0.72 s off."""
-    from aadstream.io.envelopes import talker_envelopes
-    from aadstream.simulation.scene import DEMO_TALKERS
+    from aadstream.recordings.envelopes import talker_envelopes
+    from aadstream.shipped import DEMO_TALKERS
 
     times_s = np.arange(round(600 * 500.6)) / 500.6
     heard = talker_envelopes(DEMO_TALKERS, "gammatone", times_s - 0.1)
@@ -133,3 +133,20 @@ def test_story_speaker_holds_out_only_stories_whose_speaker_tells_no_other():
 def test_shuffled_labels_say_nothing_of_the_real_ones():
     targets = [0.0, 1.0] * 10
     assert np.corrcoef(targets, shuffle_labels(targets, 3))[0, 1] == pytest.approx(0)
+
+
+def test_a_recording_is_read_again_only_if_a_later_one_lacks_a_channel(tmp_path):
+    from aadstream.progress import no_progress
+    from aadstream.training.data import Data, read_each
+    from tests.support import EIGHT, noise, write_xdf
+
+    paths = [write_xdf(tmp_path / f"{i}.xdf", noise(256, n, seed=i), EIGHT[:n], 128) for i, n in enumerate((8, 7, 8))]
+    taken = []
+
+    def take(index, recording, found):
+        taken.append(index)
+        return found.channels
+
+    assert read_each(Data((paths[0], paths[2])).sources(), take, no_progress)[1] == [EIGHT] * 2
+    assert read_each(Data(tuple(paths)).sources(), take, no_progress)[1] == [EIGHT[:7]] * 3
+    assert taken == [0, 1, 0, 1, 2, 0]

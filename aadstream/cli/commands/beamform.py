@@ -3,10 +3,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import BEAMS, takes
+from aadstream.cli.flags import BEAMS, Force, group_from, takes
 from aadstream.cli.output import progress_bar, say
 from aadstream.errors import InputError, choose
+from aadstream.settings.groups import SoundSettings
 
 
 @takes(BEAMS)
@@ -14,16 +14,15 @@ def command(
     microphones: Annotated[Path, Argument(metavar="MICS.wav", help="Left front, right front, then further pairs.")],
     out: Annotated[Path, Option(metavar="OUT.wav", help="The two ears to write.")],
     steer: Annotated[str, Option(metavar="left|right|neutral", help="Where to steer.")],
-    force: o.Force = False,
+    force: Force = False,
     **flags: Any,
 ) -> None:
     """Pass recorded microphones through the audio chain at one steer."""
     from aadstream.session.render import beamform
-    from aadstream.session.settings import session_settings
 
     value = choose("steer", steer, {"left": 1.0, "right": 0.0, "neutral": 0.5})
     if out.suffix.lower() != ".wav":
         raise InputError(f"The sound is written as WAV. Name it {out.stem}.wav.")
     with progress_bar() as progress:
-        beamform(session_settings(audio=microphones, out=out, force=force, **flags), value, progress)
+        beamform(group_from(SoundSettings, flags | {"audio": microphones}), value, out, force, progress)
     say(f"Wrote {out}.")

@@ -3,13 +3,16 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import BEAMS, DEVICES, PAGE, takes
+from aadstream.cli.flags import BEAMS, HARDWARE, OUT, Json, new_folder, only, takes
 from aadstream.cli.output import note, print_json, print_table, progress_bar, say
 from aadstream.errors import check_range
-from aadstream.words import figure
+from aadstream.formatting import figure
+from aadstream.settings.groups import DecodingSettings
+from aadstream.settings.session_file import session_settings
+from aadstream.shipped import DEMO_AUDIOGRAM, DEMO_MODEL
 
 _FILES = "bench.json", "bench.png"
+_HEAVIEST = {"model": DEMO_MODEL, "block": 128, "beamformer": "learned", "audiogram": DEMO_AUDIOGRAM, "gain": -20.0}
 
 
 def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -38,7 +41,7 @@ def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _print(result: dict[str, Any]) -> None:
-    from aadstream.report.bench import timed_rows
+    from aadstream.report.bench_plot import timed_rows
 
     say(
         "Simulated EEG, {channels} channels at {rate_hz:g} Hz; {beamformer} beams on {microphones} microphones, "
@@ -54,10 +57,10 @@ def _print(result: dict[str, Any]) -> None:
         say('The peer was skipped. It needs a cnn model and: pip install ".[peer]"')
 
 
-@takes({"model": o.Model, "controller": o.Controller, "out": o.Out, "force": o.MaybeForce}, DEVICES, BEAMS, PAGE)
+@takes(OUT, only(DecodingSettings, "model", "controller"), BEAMS, HARDWARE, **_HEAVIEST)
 def command(
-    seconds: Annotated[float, Option(help="How long to measure the live loop.")] = 20.0,
-    json: o.Json = False,
+    seconds: Annotated[float, Option(metavar="S", help="How long to measure the live loop.")] = 20.0,
+    json: Json = False,
     eeg_rate: Annotated[float, Option(metavar="HZ", help="The rate of the EEG that loads the loop.")] = 2048.0,
     budget: Annotated[
         list[str] | None, Option(metavar="FIELD=LIMIT", help="Exit with 1 if missed. May be repeated.")
@@ -67,29 +70,19 @@ def command(
 ) -> None:
     """Measure how late the system is on this machine, and where the time goes."""
     from aadstream import limits
-    from aadstream.bench.run import bench, missed_budgets, parse_budgets
+    from aadstream.bench.benchmark import bench, missed_budgets, parse_budgets
     from aadstream.cli.live_view import displays
-    from aadstream.io.outputs import check_new_folder, write_json
-    from aadstream.report.bench import write_plot
-    from aadstream.session.demo import MODEL
-    from aadstream.session.settings import session_settings
-    from aadstream.simulation.scene import DATA
+    from aadstream.files.outputs import check_new_folder, write_json
+    from aadstream.report.bench_plot import write_plot
 
     check_range("The benchmark's length", seconds, 1, 4 * 3600, " s")
     check_range("The EEG's rate", eeg_rate, 128, limits.MAX_EEG_RATE_HZ, " Hz")
-    budgets, out = parse_budgets(budget or ()), flags.pop("out") or o.new_folder("bench")
-    check_new_folder(out, _FILES, bool(flags.pop("force")))
-    # The heaviest chain is the default. Its beams cannot be learned from a device, but MVDR's cost the same.
-    beamformer = "mvdr" if flags["input_device"] and not flags["fit"] else "learned"
-    defaults: dict[str, Any] = {
-        "model": MODEL,
-        "block": 128,
-        "beamformer": beamformer,
-        "audiogram": DATA / "audiogram.csv",
-        "gain": -20.0,
-    }
-    settings = session_settings(**defaults | {name: value for name, value in flags.items() if value is not None})
-    with displays(settings) as shown, progress_bar() as progress:
+    budgets, out = parse_budgets(budget or ()), flags.pop("out", None) or new_folder("bench")
+    check_new_folder(out, _FILES, flags.pop("force", False))
+    if flags["beamformer"] == "learned" and "input_device" in flags and "fit" not in flags:
+        flags["beamformer"] = "mvdr"  # beams cannot be learned from a device, but these cost the same
+    settings = session_settings(**flags)
+    with displays(settings.page) as shown, progress_bar() as progress:
         result = bench(settings, eeg_rate, seconds, shown, progress, control)
     result["missed_budgets"] = missed_budgets(result, budgets)
     out.mkdir(parents=True, exist_ok=True)

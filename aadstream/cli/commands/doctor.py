@@ -1,19 +1,19 @@
 from typing import Any
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import STREAM, takes
+from aadstream.cli.flags import STREAM, Config, Json, only, takes
 from aadstream.cli.output import note, print_json, say
+from aadstream.settings.groups import DecodingSettings, LslSettings
+from aadstream.settings.session_file import session_settings
 
 
-@takes({"model": o.Model, "config": o.Config, "network": o.Network}, STREAM)
-def command(json: o.Json = False, **flags: Any) -> None:
+@takes(only(DecodingSettings, "model"), STREAM, only(LslSettings, "network"))
+def command(config: Config = None, json: Json = False, **flags: Any) -> None:
     """List LSL streams and sound devices, check the EEG and a model's fit, and name the remedies."""
-    from aadstream.session.doctor import examine
-    from aadstream.session.settings import session_settings
+    from aadstream.devices.checkup import examine
 
-    settings = session_settings(**flags)
+    settings = session_settings(config, **flags)
     note("Listening for a few seconds...")
-    checkup = examine(settings)
+    checkup = examine(settings.source, settings.lsl.network, settings.decoding.model)
     if json:
         print_json(vars(checkup))
         return

@@ -1,18 +1,17 @@
 from collections import Counter
 from typing import Any
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import FILE, takes
+from aadstream.cli.flags import Json, Recording, group_from, takes
 from aadstream.cli.output import note, print_json, say
+from aadstream.settings.groups import SourceSettings
 
 
-@takes(FILE)
-def command(recording: o.Recording, json: o.Json = False, **flags: Any) -> None:
+@takes(SourceSettings)
+def command(recording: Recording, json: Json = False, **flags: Any) -> None:
     """Show a recording's rate, length, channels and events."""
-    from aadstream.io.sources import find_sources
-    from aadstream.session.settings import session_settings
+    from aadstream.recordings.sources import find_sources
 
-    sources = find_sources([recording], session_settings(**flags).source_options())
+    sources = find_sources([recording], group_from(SourceSettings, flags))
     found = sources[0].read()
     names = [source.subject or source.path.name for source in sources]
     warnings = list(found.warnings)
@@ -20,19 +19,11 @@ def command(recording: o.Recording, json: o.Json = False, **flags: Any) -> None:
         warnings.append(f"This is {names[0]}, the first of {len(names)}: {', '.join(names)}. Choose with --subject.")
     events = dict(Counter(event.text for event in found.events))
     if json:
-        print_json(
-            {
-                "rate_hz": found.rate_hz,
-                "seconds": found.seconds,
-                "channels": found.channels,
-                "other_channels": found.other_channels,
-                "events": events,
-                "warnings": warnings,
-                "segments": len(found.segments),
-                "subject": found.subject or None,
-                "simulated": found.simulated,
-            }
-        )
+        facts = {
+            name: getattr(found, name) for name in ("rate_hz", "seconds", "channels", "other_channels", "simulated")
+        }
+        facts |= {"events": events, "warnings": warnings, "segments": len(found.segments)}
+        print_json(facts | {"subject": found.subject or None})
         return
     say(f"{found.name}: {found.seconds:.1f} s at {found.rate_hz:g} Hz{', simulated' if found.simulated else ''}")
     say(f"EEG channels ({len(found.channels)}): {' '.join(found.channels)}")

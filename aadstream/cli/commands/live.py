@@ -1,19 +1,19 @@
 from typing import Any
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import AUDIO, DEVICES, LABELS, LSL, PAGE, RUN, takes
+from aadstream.cli.flags import HARDWARE, STREAM, Config, takes
 from aadstream.cli.output import progress_bar
 from aadstream.cli.results import finish_run
+from aadstream.settings.groups import DecodingSettings, LabelSettings, LslSettings, RunSettings, SoundSettings
+from aadstream.settings.session_file import session_settings
 
 
-@takes(RUN, {"seconds": o.Seconds}, LSL, DEVICES, PAGE, LABELS, AUDIO)
-def command(**flags: Any) -> None:
+@takes(RunSettings, DecodingSettings, STREAM, LabelSettings, SoundSettings, LslSettings, HARDWARE)
+def command(config: Config = None, **flags: Any) -> None:
     """Steer the sound by an LSL stream of EEG, and record the session."""
     from aadstream.cli.live_view import displays
-    from aadstream.session.live.running import run_live
-    from aadstream.session.settings import session_settings
+    from aadstream.session.live.run import run_live
 
-    settings = session_settings(**flags)
-    with displays(settings) as shown, progress_bar() as progress:
+    settings = session_settings(config, **flags)
+    with displays(settings.page) as shown, progress_bar() as progress:
         run = run_live(settings, shown, progress=progress)
     finish_run(run)

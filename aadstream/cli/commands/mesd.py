@@ -3,18 +3,18 @@ from typing import Annotated
 
 from typer import Argument
 
-from aadstream.cli import options as o
+from aadstream.cli.flags import Json
 from aadstream.cli.output import print_json, say
 from aadstream.errors import InputError
 
 
 def command(
     curve: Annotated[Path, Argument(metavar="CURVE.csv", help="A table with the columns window_s and accuracy.")],
-    json: o.Json = False,
+    json: Json = False,
 ) -> None:
     """Find the minimal expected switch duration of an accuracy curve."""
     from aadstream.control.mesd import mesd
-    from aadstream.io.typed import read_curve
+    from aadstream.files.curve import read_curve
 
     best = mesd(*read_curve(curve))
     if best is None:

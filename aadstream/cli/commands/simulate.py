@@ -1,32 +1,35 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from aadstream.cli import options as o
+from aadstream.cli.flags import Force, Seed, takes
 from aadstream.cli.output import progress_bar, say
 from aadstream.errors import InputError, check_range
+from aadstream.settings.learning import Effects
 
 
+@takes(Effects)
 def command(
     out: Annotated[Path, Argument(metavar="OUT.xdf", help="The file to write, or with --subjects a folder.")],
-    minutes: Annotated[float, Option(help="Length, for each subject.")] = 10.0,
-    seed: o.Seed = 0,
-    listener: Annotated[int | None, Option(min=0, help="The same person in a new session (default: the seed).")] = None,
-    subjects: Annotated[int | None, Option(min=1, max=500, help="Write a data set in the KU Leuven layout.")] = None,
-    attention: Annotated[float, Option(help="Size of the lateralised alpha and beta.")] = 1.0,
-    tracking: Annotated[float, Option(help="Size of the response to the envelopes.")] = 1.0,
-    fingerprint: Annotated[float, Option(help="Size of the drift from trial to trial.")] = 1.0,
-    gaze: Annotated[float, Option(help="Size of the glances to the attended side.")] = 0.0,
-    force: o.Force = False,
+    minutes: Annotated[float, Option(metavar="M", help="Length, for each subject.")] = 10.0,
+    seed: Seed = 0,
+    listener: Annotated[
+        int | None, Option(metavar="N", min=0, help="The same person in a new session.  [default: the seed]")
+    ] = None,
+    subjects: Annotated[
+        int | None, Option(metavar="N", min=1, max=500, help="Write a data set in the KU Leuven layout.")
+    ] = None,
+    force: Force = False,
+    **flags: Any,
 ) -> None:
     """Write labelled EEG of a simulated listener."""
-    from aadstream.io.outputs import check_new_file, check_new_folder
-    from aadstream.simulation.listener import Effects, Listener
-    from aadstream.simulation.recordings import plan_trials, write_ku_leuven, write_xdf
+    from aadstream.files.outputs import check_new_file, check_new_folder
+    from aadstream.simulation.listener import Listener
+    from aadstream.simulation.simulated_files import plan_trials, write_ku_leuven, write_xdf
 
     check_range("The length", minutes, 0.05, 240 if subjects else 1440, " minutes")
-    effects = Effects(attention, tracking, fingerprint, gaze)
+    effects = Effects(**flags)
     with progress_bar() as progress:
         if subjects:
             check_new_folder(out, [*(f"S{n + 1}.mat" for n in range(subjects)), "stimuli/part*_dry.wav"], force)

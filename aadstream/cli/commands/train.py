@@ -3,33 +3,32 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from aadstream.cli import options as o
-from aadstream.cli.groups import FILE, LABELS, METHOD, TALKERS, given, takes
+from aadstream.cli.flags import SOURCE, Force, Json, Seed, group_from, takes
 from aadstream.cli.output import note, print_json, progress_bar, say
 from aadstream.cli.results import print_card
 from aadstream.errors import require_training
+from aadstream.settings.groups import TalkerSettings
+from aadstream.settings.learning import MethodSettings
 
 
-@takes(LABELS, TALKERS, METHOD, FILE)
+@takes(MethodSettings, SOURCE, TalkerSettings)
 def command(
     recordings: Annotated[list[Path], Argument(metavar="REC...", help="Labelled EEG files, or a data set.")],
     out: Annotated[Path, Option(metavar="MODEL.onnx", help="The model to write.")],
-    decoder: Annotated[str, Option(help="cnn, csp, linear, fused and others: see docs/decoders.md.")] = "cnn",
-    seed: o.Seed = 0,
-    json: o.Json = False,
-    split: Annotated[str, Option(help="What is held out to validate: trial, run, story-speaker or subject.")] = "trial",
-    force: o.Force = False,
+    seed: Seed = 0,
+    json: Json = False,
+    split: Annotated[str, Option(metavar="WHAT", help="Hold out: trial, run, story-speaker or subject.")] = "trial",
+    force: Force = False,
     **flags: Any,
 ) -> None:
     """Train a decoder, validate it on held-out trials, and tune the controllers."""
     require_training("Training")
-    from aadstream.io.reading import Reading
-    from aadstream.settings import plain
+    from aadstream.schema import plain
+    from aadstream.training.data import Data
     from aadstream.training.method import Method
-    from aadstream.training.train import Data, train
+    from aadstream.training.train import train
 
-    method = Method(decoder, **given(flags, METHOD))
-    data = Data.of(recordings, Reading(**given(flags, LABELS, TALKERS, FILE)))
+    method, data = group_from(Method, flags), group_from(Data, flags | {"recordings": recordings})
     with progress_bar() as progress:
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
     if json:

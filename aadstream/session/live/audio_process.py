@@ -13,14 +13,15 @@ from threadpoolctl import threadpool_limits
 
 from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import TO_TALKERS, Beams
-from aadstream.common import NEUTRAL, Array
-from aadstream.io.devices import Output, find_device, portaudio
+from aadstream.devices.sound_cards import Output, find_device, portaudio
 from aadstream.processes import AUDIO_PRIORITY, raise_priority
-from aadstream.session.live.shared import SharedRing
+from aadstream.session.live.shared_memory import SharedRing
+from aadstream.signals import NEUTRAL, Array
 
 HEARTBEAT_S = 0.75
 """With no word from the loop for this long, the audio goes to neutral by itself."""
 FEED_S = 0.1
+SOURCE_S, HEARD_S = 4, 16
 EARS, UNPROCESSED, TALKERS = slice(0, 2), slice(2, 4), slice(4, 6)
 """The columns of the ring of what was heard."""
 

@@ -12,38 +12,41 @@ from pathlib import Path
 
 import numpy as np
 
-from aadstream.common import ENVELOPE_CHANNELS, Array
-from aadstream.decoding.loop import STATUSES
-from aadstream.io.appender import Appender, WavAppender
-from aadstream.io.labels import Labels
-from aadstream.io.recording import Event, Trial
-from aadstream.io.streaminfo import DECISIONS_TYPE, OWN_EVENTS, StreamHeader
-from aadstream.io.xdf.writer import FORMAT, XdfWriter
-from aadstream.session.feeding import SCORES_HEADER, score_rows
-from aadstream.session.live.amplifier import Amplifier
+from aadstream.decoding.decisions import STATUSES, Decision
+from aadstream.devices.amplifier import Amplifier
+from aadstream.devices.lsl import RunClock
+from aadstream.errors import Warnings
+from aadstream.files.appender import Appender, WavAppender
+from aadstream.recordings.labels import Labels
+from aadstream.recordings.recording import Event, Trial
+from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, StreamHeader, marker_header
+from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
 from aadstream.session.live.audio_process import EARS, UNPROCESSED
 from aadstream.session.live.player import Player
-from aadstream.session.live.shared import RingReader
 from aadstream.session.render import CLIP_S
-from aadstream.session.run import Warnings
+from aadstream.session.scores import SCORES_HEADER, score_rows
 from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
+from aadstream.signals import ENVELOPE_CHANNELS, Array
 
 FLUSH_S = 0.25
 SYNC_EVERY = 20
-OWN_MARKERS = StreamHeader(OWN_EVENTS, "Markers", 1, 0, "string", ("marker",), source_id=OWN_EVENTS)
+OWN_MARKERS = marker_header(OWN_EVENTS, OWN_EVENTS)
 TABLE_MARKERS = replace(OWN_MARKERS, name="aadstream-labels")
 DECISIONS = StreamHeader("aadstream", DECISIONS_TYPE, 3, 0, "float32", ("p_left", "steer", "status"))
 
 
-def decision_values(row: Row) -> list[float]:
-    return [row[0].p_left, row[0].steer, STATUSES.index(row[0].status)]
+def decision_values(decision: Decision) -> list[float]:
+    return [decision.p_left, decision.steer, STATUSES.index(decision.status)]
 
 
 class Recorder:
     """The loop's calls only queue. Everything reaches the files within `FLUSH_S`."""
 
-    def __init__(self, folder: Path, player: Player, labels: Labels, scoring: bool) -> None:
-        self._player, self._labels = player, labels
+    def __init__(
+        self, folder: Path, player: Player, clock: RunClock, labels: Labels, scoring: bool, warnings: Warnings
+    ) -> None:
+        self.folder = folder
+        self._player, self._clock, self._labels, self._warnings = player, clock, labels, warnings
         self._xdf = XdfWriter(folder / "session.xdf")
         self._csv = Appender(folder / "decisions.csv")
         self._csv.append(CSV_HEADER)
@@ -51,7 +54,7 @@ class Recorder:
         if self._scores:
             self._scores.append(SCORES_HEADER)
         self._wav = WavAppender(folder / "output.wav", player.rate_hz)
-        self._heard = RingReader(player.link.heard)
+        self._heard = player.listen()
         self._restarts_seen = -1
         self._session = uuid.uuid4().hex
         self._ids: dict[object, int] = {}
@@ -60,7 +63,6 @@ class Recorder:
         self._eeg_id = 0
         self._rows: list[Row] = []
         self._held: list[Row] = []
-        self._zero_s = self._audio_zero_s = 0.0
         self.track = Track()
         self.events: list[Event] = []
         self.trials: list[Trial] = labels.trials([])
@@ -69,10 +71,6 @@ class Recorder:
         """Why the files are not being written, while they are not."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
-
-    def start(self, zero_s: float, audio_zero_s: float) -> None:
-        """The run's time 0, on LSL's clock and on that of `time.perf_counter`."""
-        self._zero_s, self._audio_zero_s = zero_s, audio_zero_s
         self._thread.start()
 
     def connected(self, amplifier: Amplifier, envelopes: str | None, **notes: bool) -> None:
@@ -107,7 +105,8 @@ class Recorder:
     def eeg(self, stamps_s: Array, values: Array) -> None:
         self._jobs.append(lambda: self._eeg.append((stamps_s, values)))
 
-    def row(self, row: Row) -> None:
+    def decided(self, decision: Decision) -> None:
+        row = decision, self._player.counts.depth_db
         self._jobs.append(lambda: self._rows.append(row))
 
     def marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool = True) -> None:
@@ -134,7 +133,7 @@ class Recorder:
 
     def _write_marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool) -> None:
         self._xdf.append(self._stream(header), np.array([stamp_s]), np.array([values], object))
-        event = header.event(stamp_s - self._zero_s, values)
+        event = header.event(stamp_s - self._clock.zero_s, values)
         if labels and self._labels.meaning(event.text):
             self.events.append(event)
             self.trials = self._labels.trials(self.events)
@@ -144,7 +143,7 @@ class Recorder:
         self.track.scores.append((time_s, score))
         self._scores.append(score_rows([(time_s, score)]))
         header = StreamHeader("aadstream-score", DECISIONS_TYPE, 1, 0, "float32", ("score",))
-        self._xdf.append(self._stream(header), np.array([self._zero_s + time_s]), np.array([[score]]))
+        self._xdf.append(self._stream(header), np.array([self._clock.zero_s + time_s]), np.array([[score]]))
 
     def _write_rows(self) -> None:
         """Rows wait one round, so that a marker which comes a little late still labels them."""
@@ -152,8 +151,8 @@ class Recorder:
         if rows:
             self.track.extend(rows)
             self._csv.append(csv_rows(rows, self.trials))
-            stamps_s = self._zero_s + np.array([decision.time_s for decision, _ in rows])
-            self._xdf.append(self._stream(DECISIONS), stamps_s, np.array([decision_values(row) for row in rows]))
+            stamps_s = self._clock.zero_s + np.array([decision.time_s for decision, _ in rows])
+            self._xdf.append(self._stream(DECISIONS), stamps_s, np.array([decision_values(one) for one, _ in rows]))
 
     def _write_sound(self) -> None:
         """Silence stands for the time before the sound began, or in which the device was gone."""
@@ -161,7 +160,7 @@ class Recorder:
         rows = self._heard.take()
         if len(rows) and self._restarts_seen != self._player.restarts:
             self._restarts_seen = self._player.restarts
-            due = position + round((self._player.controls.zero_s - self._audio_zero_s) * rate_hz)
+            due = position + round((self._player.counts.zero_s - self._clock.perf_zero_s) * rate_hz)
             while (missing := min(rate_hz, due - self._wav.frames)) > 0:
                 self._wav.append(np.zeros((missing, 2)))
         room = self.clips[self._wav.frames :][: len(rows)]
@@ -197,14 +196,13 @@ class Recorder:
     def sound_frames(self) -> int:
         return self._wav.frames
 
-    def close(self, warnings: Warnings) -> None:
+    def close(self) -> None:
         self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join()
+        self._thread.join()
         for trial in self.trials if self._labels.table else ():  # so that the file replays with its labels
             for time_s, text in ((trial.start_s, trial.side), (trial.stop_s, "stop")):
                 if math.isfinite(time_s):
-                    self.marker(TABLE_MARKERS, self._zero_s + time_s, [text], labels=False)
+                    self.marker(TABLE_MARKERS, self._clock.zero_s + time_s, [text], labels=False)
         self._flush()
         self._flush()
         self._xdf.close()
@@ -216,8 +214,10 @@ class Recorder:
             if file.waiting_bytes:
                 try:
                     rest = file.rescue(Path(tempfile.mkdtemp(prefix="aadstream-rescue-")))
-                    warnings.add(f"The end of {file.path} did not fit on the disk. It is in {rest}: append that to it.")
+                    self._warnings.add(
+                        f"The end of {file.path} did not fit on the disk. It is in {rest}: append that to it."
+                    )
                 except OSError:
                     lost += file.waiting_bytes
             if lost:
-                warnings.add(f"{math.ceil(lost / 1e6)} MB of {file.path} were lost, because the disk was full.")
+                self._warnings.add(f"{math.ceil(lost / 1e6)} MB of {file.path} were lost, because the disk was full.")

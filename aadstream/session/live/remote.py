@@ -1,17 +1,19 @@
 """The loop's handle on a network's process, which it restarts when that stops answering."""
 
+import contextlib
 import threading
 import time
+from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 
 import numpy as np
 
-from aadstream.common import Array
-from aadstream.decoding.loop import Unavailable
+from aadstream.decoding.decisions import Decision, Unavailable
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.processes import end, spawn
 from aadstream.session.live.network_process import Mailbox, serve
+from aadstream.signals import Array
 
 ANSWER_S = 0.3
 START_S = 60.0
@@ -25,6 +27,8 @@ class RemoteNetwork:
         self._shape = model.card.input_samples(window_s), model.columns
         self._patience_s = 3.0 if urgent else 30.0
         self._process: BaseProcess | None = None
+        self._mailbox = Mailbox(self._shape)
+        self._window = self._mailbox.window()
         self._asked_s: float | None = None
         self._closing = threading.Event()
         self.restarts = 0
@@ -85,3 +89,21 @@ class RemoteNetwork:
         self._closing.set()
         self._starter.join()
         end(self._process)
+
+
+class RemoteScores:
+    """A score model in its own process. A window that comes while it is busy is passed over."""
+
+    def __init__(self, model: Model) -> None:
+        self.network = RemoteNetwork(model, model.card.min_window_s, urgent=False)
+        self._asked_s = 0.0
+
+    def ask(self, time_s: float, window: Array) -> None:
+        with contextlib.suppress(Unavailable):
+            self.network.ask(window)
+            self._asked_s = time_s
+
+    def collect(self, keep: Callable[[float, float], None], _: Decision) -> None:
+        """Given `keep`, this is a sink: it looks for an answer at every hop."""
+        if (score := self.network.answer(0)) is not None:
+            keep(self._asked_s, score)

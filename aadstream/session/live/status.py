@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from aadstream.decoding.loop import Decision
+from aadstream.decoding.decisions import Decision
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from torch import nn
 
-from aadstream.common import Array
 from aadstream.eeg.frontend import FrontEndSettings
+from aadstream.signals import Array
 from aadstream.training.examples import Example
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.common import Array
 from aadstream.eeg.frontend import FrontEndSettings
+from aadstream.signals import Array
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.descent import balanced_loss, constant, descend
 from aadstream.training.examples import LEAD, WindowSet

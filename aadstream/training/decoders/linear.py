@@ -7,10 +7,10 @@ import torch
 from scipy import signal
 from torch import Tensor, nn
 
-from aadstream.common import Array
 from aadstream.control.tuning import calibration_slope
 from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.errors import InputError
+from aadstream.signals import Array
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.descent import constant, outputs
 from aadstream.training.examples import Example, WindowSet

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.common import Array
 from aadstream.eeg.frontend import FrontEndSettings
+from aadstream.signals import Array
 from aadstream.training.decoders.base import Decoder, Fitted, Task
 from aadstream.training.descent import balanced_loss, descend
 from aadstream.training.examples import WindowSet

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.common import Array
+from aadstream.signals import Array
 
 
 class Trees(nn.Module):

@@ -9,14 +9,16 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from aadstream.devices import lsl
+from aadstream.devices.amplifier import Amplifier
+from aadstream.devices.scout import Scout, find_amplifier
 from aadstream.errors import InputError
-from aadstream.io import lsl
-from aadstream.io.caps import montage, pin_names
-from aadstream.io.streaminfo import StreamHeader
-from aadstream.session.live.amplifier import Amplifier
-from aadstream.session.live.scout import Scout
-from aadstream.session.live.steering import Steerer
-from aadstream.session.settings import session_settings
+from aadstream.recordings.caps import montage, pin_names
+from aadstream.recordings.streaminfo import StreamHeader
+from aadstream.session.live.source import Connection
+from aadstream.session.loop import Samples, run_loop
+from aadstream.session.models import Models
+from aadstream.settings.groups import LslSettings, SourceSettings
 from aadstream.simulation.listener import Listener
 from tests.rig import FakeAmplifier, Live, until
 from tests.support import DEMO_MODEL, noise
@@ -71,21 +73,19 @@ def test_each_amplifiers_stream_gives_the_posteriors_of_its_plain_eeg(kind, mode
     values[:, first : first + 64] = (eeg + offset) * gain
     rows = iter(np.rint(values) if "int" in shape.get("format", "") else values)
     with FakeAmplifier(make=lambda n: np.array([next(rows, values[-1]) for _ in range(n)]), count=count, **shape):
-        settings, decided = session_settings(channels=channels), []
-        with closing(Scout(settings)) as scout:
-            amplifier = scout.first
+        decided = []
+        with find_amplifier(SourceSettings(channels=channels), LslSettings()) as (amplifier, _):
             assert amplifier.layout.eeg == list(range(first, first + 64))
-            steerer = Steerer(amplifier, model, "markov", None, decided.append)
-            steerer.connect(amplifier, amplifier.layout.labels)
+            connection = Connection(amplifier, Models(model, "markov"))
             amplifier.open()
-            while len(decided) < 40:
-                if chunk := amplifier.pull(0.1, 1):
-                    assert chunk.breaks == []
-                    times_s = amplifier.even_times(chunk.stamps_s, False)
-                    for index in range(0, len(times_s), 16):  # however late this test is, nothing counts as backlog
-                        steerer.process(
-                            chunk.values[index : index + 16], times_s[index : index + 16], times_s[index], ""
-                        )
+
+            def source():
+                while len(decided) < 40:
+                    if chunk := amplifier.pull(0.1, 1):
+                        assert chunk.breaks == []
+                        yield Samples(connection.inputs(chunk.values), amplifier.even_times(chunk.stamps_s, False))
+
+            run_loop(source(), DecodingLoop(model, amplifier.rate_hz), [decided.append])
     expected = DecodingLoop(model, rate_hz).process(eeg)[: len(decided)]
     assert [one.status for one in decided] == [one.status for one in expected]
     assert [one.p_left for one in decided] == pytest.approx([one.p_left for one in expected], abs=0.02)
@@ -147,24 +147,27 @@ def test_streams_that_cannot_be_used_are_refused_with_the_remedy(cli, tmp_path):
     ):
         outlet = lsl.open_outlet(header)
         with pytest.raises(InputError, match=words):
-            Amplifier(lsl.find_eeg(header.name, 5)[0], session_settings().source_options())
+            Amplifier(lsl.find_eeg(header.name, 5)[0], SourceSettings())
         del outlet
     assert not (tmp_path / "run").exists()
 
 
 def test_a_broken_connection_to_an_outlet_that_lives_on_is_made_again():
-    with FakeAmplifier(), closing(Scout(session_settings())) as scout:
-        scout.start()
-        until(lambda: scout.first.pull(0.1, 1) and scout.first.samples > 4 * 256)
+    with (
+        FakeAmplifier(),
+        find_amplifier(SourceSettings(), LslSettings()) as found,
+        closing(Scout(found, SourceSettings(), None)) as scout,
+    ):
+        until(lambda: found.amplifier.pull(0.1, 1) and found.amplifier.samples > 4 * 256)
         scout.amplifier, scout.searching = None, True
-        assert until(lambda: scout.found)[0].header.uid == scout.first.header.uid
+        assert until(lambda: scout.found)[0].header.uid == found.amplifier.header.uid
 
 
 def test_a_users_config_cannot_widen_the_search_without_the_flag(tmp_path):
     """Checked without a socket: a protocol version in the user's file shows which configuration is in force."""
     (tmp_path / "lsl_api.cfg").write_text(lsl.LOCAL_CONFIG.read_text() + "[tuning]\nUseProtocolVersion = 100\n")
     env = os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}
-    code = "from aadstream.io import lsl; print(lsl.library({}).protocol_version())"
+    code = "from aadstream.devices import lsl; print(lsl.library({}).protocol_version())"
     versions = [
         subprocess.check_output([sys.executable, "-c", code.format(flag)], env=env, text=True) for flag in (False, True)
     ]

@@ -12,8 +12,8 @@ import pyxdf
 import soundfile
 
 import aadstream
-from aadstream.io import lsl
-from aadstream.io.streaminfo import StreamHeader
+from aadstream.devices import lsl
+from aadstream.recordings.streaminfo import StreamHeader
 from tests.rig import FakeAmplifier, Live, gone
 from tests.support import DEMO_MODEL, assert_same_posteriors, column, decisions, level_db, summary
 

@@ -14,16 +14,17 @@ import soundfile
 
 import aadstream
 from aadstream.decoding.card import Tuning
-from aadstream.io import lsl
-from aadstream.io.devices import Output
-from aadstream.io.envelopes import talker_envelopes
-from aadstream.io.streaminfo import StreamHeader
-from aadstream.session.calibration import Plan, verdict
+from aadstream.devices import lsl
+from aadstream.devices.sound_cards import Output
+from aadstream.recordings.envelopes import talker_envelopes
+from aadstream.recordings.streaminfo import StreamHeader
 from aadstream.session.live.audio_process import Callback
-from aadstream.session.live.player import Player
-from aadstream.session.settings import session_settings
+from aadstream.session.live.player import new_link
 from aadstream.session.sound import passages_for, prepare_sound
-from aadstream.simulation.scene import DEMO_TALKERS
+from aadstream.settings.learning import Plan
+from aadstream.settings.session_file import session_settings
+from aadstream.shipped import DEMO_TALKERS
+from aadstream.study.calibration import schedule, verdict
 from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
 from tests.support import AADSTREAM, DEMO_MODEL, assert_same_posteriors, decisions, level_db, planted, scored, summary
@@ -139,7 +140,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
 
 
 def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
-    plans = [Plan(20, seed=seed).schedule(DEMO_TALKERS) for seed in (1, 2)]
+    plans = [schedule(Plan(20, seed=seed), DEMO_TALKERS) for seed in (1, 2)]
     assert set(Counter((trial.side, trial.passage.talkers) for trial in plans[0]).values()) == {5}
     assert [trial.side for trial in plans[0]] != [trial.side for trial in plans[1]]
     assert "NOT good enough" in verdict(replace(model.card, above_chance=False))
@@ -208,9 +209,9 @@ def test_without_portaudio_the_rest_works_and_the_message_says_what_to_install(t
 
 @pytest.mark.parametrize("channels", [1, 2])
 def test_the_callback_fills_every_block_whatever_happens(channels):
-    settings = session_settings(rt60=0)
-    player = Player(prepare_sound(settings, passages_for(settings)), Output(channels=channels), 64)
-    callback, controls = Callback(player.link), player.controls
+    settings = session_settings(rt60=0).sound
+    link = new_link(prepare_sound(settings, passages_for(settings.scene)), Output(channels=channels), 64)
+    callback, controls = Callback(link), link.controls
 
     def block(frames=64):
         out = np.full((frames, channels), np.nan, np.float32)
@@ -218,8 +219,8 @@ def test_the_callback_fills_every_block_whatever_happens(channels):
         return out
 
     assert not block().any()
-    player.begin()
+    controls.playing = 1
     assert not block().any() and controls.dropouts == 1
-    player.link.source.write(np.ones((640, 8)))
+    link.source.write(np.ones((640, 8)))
     assert np.vstack([block() for _ in range(9)])[-1].min() > 0 and controls.dropouts == 1
     assert not block(63).any() and controls.errors == 1

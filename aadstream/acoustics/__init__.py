@@ -1,0 +1,1 @@
+"""Heads, rooms and scenes."""

@@ -1,0 +1,112 @@
+"""Turns groups of settings into a command's flags, and shows them as groups in its help."""
+
+import inspect
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import Field
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from typer import Argument, Option
+from typer.core import TyperCommand
+
+from aadstream.schema import build, flat_fields
+from aadstream.settings import groups
+from aadstream.settings.declare import Group, flag_of
+
+G = TypeVar("G", bound=Group)
+Command = Callable[..., None]
+Flags = dict[str, tuple[str, Field[Any]]]
+"""By each setting's name: its heading in the help, and its declaration."""
+
+Recording = Annotated[Path, Argument(metavar="REC", help="An EEG file, or a data set's file or folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
+Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
+Seed = Annotated[int, Option(metavar="N", min=0, max=2**31, help="Seeds all that is random.")]
+Config = Annotated[Path | None, Option(metavar="SESSION.toml", help="A session file. Flags override it.")]
+
+
+def only(group: type[Group], *names: str, without: tuple[str, ...] = ()) -> Flags:
+    """These flags of a group, or with no names all of them."""
+    found: Flags = {}
+    for name, field in group.__dataclass_fields__.items():
+        if isinstance(field.default, Group):
+            found |= only(type(field.default))
+        elif field.metadata:
+            found[name] = group.heading, field
+    return {name: found[name] for name in names or found if name not in without}
+
+
+OUT = only(groups.RunSettings, "out", "force")
+SOURCE = only(groups.SourceSettings) | only(groups.LabelSettings)
+BEAMS = only(groups.SceneSettings, "head", "angles") | only(groups.BeamSettings) | only(groups.FittingSettings)
+HARDWARE = only(groups.DeviceSettings) | only(groups.PageSettings)
+STREAM = only(groups.SourceSettings, without=("subject", "trial", "partial"))
+
+
+def _option(heading: str, field: Field[Any], default: Any) -> Any:
+    """Each is None unless it is given, so that a file can fill it in."""
+    about, kind, flag = field.metadata, field.type, flag_of(field)
+    if about["tidy"]:
+        kind = str
+    elif typing.get_args(kind)[-1:] == (...,):
+        kind = list[typing.get_args(kind)[0]]  # type: ignore[misc]
+    elif kind in (bool, bool | None) and default is not False:
+        flag = f"{flag}/--no-{flag[2:]}"
+    values = default if isinstance(default, tuple) else () if default is None or default is False else (default,)
+    words = [
+        "on" if one is True else f"{one:g}" if isinstance(one, float) else getattr(one, "name", one) for one in values
+    ]
+    shown = ",".join(map(str, words)) or about["unset"]
+    text = (
+        about["help"] + " May be repeated." * (typing.get_origin(kind) is list) + f"  [default: {shown}]" * bool(shown)
+    )
+    option = Option(flag, metavar=about["value"] or None, help=text, rich_help_panel=heading, show_default=False)
+    return Annotated[kind | None, option]  # type: ignore[operator]
+
+
+def takes(*sets: type[Group] | Flags, **defaults: Any) -> Callable[[Command], Command]:
+    """Add these flags to a command, which gets them as `**flags`. `defaults` are those that differ in this command."""
+    flags = {name: one for group in sets for name, one in (group if isinstance(group, dict) else only(group)).items()}
+
+    def add(command: Command) -> Command:
+        def run(**values: Any) -> None:
+            command(**defaults | {name: value for name, value in values.items() if value is not None})
+
+        own = [one for one in inspect.signature(command).parameters.values() if one.kind is not one.VAR_KEYWORD]
+        for name, (heading, field) in flags.items():
+            option = _option(heading, field, defaults.get(name, field.default))
+            own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option))
+        run.__doc__, run.__annotations__ = command.__doc__, {one.name: one.annotation for one in own}
+        run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        return run
+
+    return add
+
+
+def group_from(kind: type[G], flags: Mapping[str, Any]) -> G:
+    """The group that some of these flags make."""
+    return build(kind, {name: flags[name] for name in flat_fields(kind) if name in flags})
+
+
+class GroupedHelp(TyperCommand):
+    def groups(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
+        """Each heading's flags, with their help."""
+        found: dict[str, list[tuple[str, str]]] = {}
+        for one in self.params:
+            if one.param_type_name == "argument":
+                found.setdefault("Arguments", []).append((one.metavar or "", getattr(one, "help", "")))
+            elif record := one.get_help_record(ctx):
+                found.setdefault(getattr(one, "rich_help_panel", None) or "Options", []).append(record)
+        return found
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for heading, rows in self.groups(ctx).items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+def new_folder(kind: str) -> Path:
+    """Where output goes when no folder is named."""
+    return Path("runs") / f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"

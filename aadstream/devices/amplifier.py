@@ -1,0 +1,138 @@
+"""One connection to an EEG stream, and what its timestamps say."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from aadstream.devices import lsl
+from aadstream.eeg.clock import BACKWARD_S, BEHIND_S, GapFinder, RateMeter, SampleClock
+from aadstream.errors import InputError
+from aadstream.recordings.streaminfo import RATE_TOLERANCE, wrong_rate
+from aadstream.settings.groups import SourceSettings
+from aadstream.signals import Array
+
+OTHER_CLOCK_S = 5.0
+"""Stamps this far from the time of arrival are on another clock, and are moved to ours."""
+_CREEP = 0.01
+"""The usual delay may grow by this much a second, as it does when an amplifier's stamps run slow."""
+
+
+class Chunk(NamedTuple):
+    values: Array
+    """As the amplifier sent them; overwritten by the next pull."""
+    stamps_s: Array
+    """On this machine's LSL clock, with their jitter."""
+    breaks: list[int]
+    """Where a new segment starts."""
+
+
+class Amplifier:
+    """Raises `lsl.Lost` when the outlet goes, and `InputError` for a stream that cannot be used."""
+
+    def __init__(self, stream: lsl.Visible, options: SourceSettings) -> None:
+        self._inlet = lsl.Inlet(stream)
+        self.header = self._inlet.header
+        self.name = f"the stream {self.header.name!r}"
+        self.rate_hz = self.header.declared_rate_hz(self.name, options)
+        self.layout = self.header.layout(self.name, options)
+        self.offset_s = self._inlet.clock_offset_s()
+        self._shift_s = 0.0
+        self._gaps = GapFinder(self.rate_hz)
+        self._clock = SampleClock(self.rate_hz)
+        self._meters = RateMeter(), RateMeter()
+        self._lateness: deque[tuple[float, float]] = deque()
+        self._last_s = -math.inf
+        self.samples = 0
+        self.clock_steps = 0
+        self.usual_delay_s = OTHER_CLOCK_S
+        self.rate_checks = 0
+        self.rate_error: InputError | None = None
+        """From the latest check."""
+
+    def open(self) -> None:
+        self._inlet.open()
+
+    def refresh_offset(self) -> None:
+        self.offset_s = self._inlet.clock_offset_s()
+
+    @property
+    def backlog_s(self) -> float:
+        return self._inlet.backlog / self.rate_hz
+
+    def pull(self, timeout_s: float, at_least: int) -> Chunk | None:
+        values, stamps_s = self._inlet.pull(timeout_s, at_least)
+        if not len(stamps_s):
+            return None
+        stamps_s = stamps_s + (self.offset_s + self._shift_s)
+        expected_s = self._last_s + len(stamps_s) / self.rate_hz
+        if not abs(float(stamps_s[-1]) - expected_s) < BACKWARD_S:
+            self._follow_clock(stamps_s)
+        self._follow_delay(stamps_s)
+        self._last_s = float(stamps_s[-1])
+        self.samples += len(stamps_s)
+        return Chunk(values, stamps_s, self._gaps.process(stamps_s))
+
+    def _follow_clock(self, stamps_s: Array) -> None:
+        """Mend stamps that start on another clock or step to one. A step is left as a short gap."""
+        period_s, now_s = 1 / self.rate_hz, lsl.local_clock()
+        stamps_s[~np.isfinite(stamps_s)] = now_s
+        if not self.samples:
+            late_s = now_s - self.backlog_s - stamps_s[-1]
+            self._move(stamps_s, 0, late_s if abs(late_s) > OTHER_CLOCK_S else 0.0)
+            return
+        steps_s = np.diff(stamps_s, prepend=self._last_s)
+        for index in np.flatnonzero((steps_s < -BACKWARD_S) | (steps_s > OTHER_CLOCK_S)).tolist():
+            if steps_s[index] < 0 or stamps_s[index] > now_s + OTHER_CLOCK_S:
+                self.clock_steps += 1
+                arrival_s = now_s - self.backlog_s - (len(stamps_s) - index) * period_s
+                earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
+                self._move(stamps_s, index, max(arrival_s, earliest_s) - stamps_s[index])
+
+    def _follow_delay(self, stamps_s: Array) -> None:
+        """A backlog shrinks. Stamps that stay equally late for a second count samples, and missed a pause."""
+        now_s = lsl.local_clock()
+        delay_s = now_s - float(stamps_s[-1])
+        self.usual_delay_s = min(self.usual_delay_s + _CREEP * len(stamps_s) / self.rate_hz, delay_s, OTHER_CLOCK_S)
+        late_s, seen = delay_s - self.usual_delay_s, self._lateness
+        if seen and (late_s < BEHIND_S - 0.2 or abs(late_s - seen[0][1]) > 0.3):
+            seen.clear()
+        if late_s >= BEHIND_S - 0.2:
+            seen.append((now_s, late_s))
+            if len(seen) > 3 and now_s - seen[0][0] > 1:
+                self.clock_steps += 1
+                self._move(stamps_s, 0, min(late for _, late in seen))
+                seen.clear()
+
+    def on_our_clock(self, stamp_s: float) -> float:
+        """A marker's stamp. It may come from the same app as the EEG, and be on the same wrong clock."""
+        now_s = lsl.local_clock()
+        nearest_s = min(stamp_s, stamp_s + self._shift_s, key=lambda one: abs(one - now_s))
+        return nearest_s if abs(nearest_s - now_s) < lsl.BUFFER_S else now_s
+
+    def _move(self, stamps_s: Array, start: int, by_s: float) -> None:
+        stamps_s[start:] += by_s
+        self._shift_s += by_s
+
+    def even_times(self, stamps_s: Array, new_segment: bool) -> Array:
+        if new_segment:
+            self._clock = SampleClock(self.rate_hz)
+        return self._clock.process(stamps_s)
+
+    def check_rate(self, chunk: Chunk) -> None:
+        """Every few seconds: by the stamps, and by arrival, since stamps may be made up from the header."""
+        if self._inlet.backlog:
+            return
+        by_stamp, by_arrival = self._meters
+        by_stamp.add(float(chunk.stamps_s[-1]), self.samples)
+        by_arrival.add(lsl.local_clock(), self.samples)
+        if by_arrival.ready:
+            self._meters, self.rate_error = (RateMeter(), RateMeter()), None
+            self.rate_checks += 1
+            for meter, tolerance in ((by_arrival, 0.2), (by_stamp, RATE_TOLERANCE)):
+                if meter.span_s > RateMeter.SPAN_S / 3 and not meter.agrees_with(self.rate_hz, tolerance):
+                    self.rate_error = wrong_rate(self.name, self.rate_hz, meter.rate_hz())
+
+    def close(self) -> None:
+        self._inlet.close()

@@ -1,0 +1,203 @@
+"""Lab Streaming Layer. Every use goes through `library`, which keeps the search on this machine."""
+
+import configparser
+import contextlib
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aadstream.errors import InputError
+from aadstream.recordings.streaminfo import StreamHeader, matching, only_match, parse_header
+from aadstream.signals import Array
+
+LOCAL_CONFIG = Path(__file__).with_name("lsl_local.cfg")
+SEARCH_S = 1.5
+"""Several outlets on one machine answer only to the second wave of queries, which starts after 0.5 s."""
+BUFFER_S = 120
+_CONNECT_S = 3.0
+_KEPT_FROM_USER = {"ports": ("MulticastPort", "BasePort", "PortRange"), "lab": ("SessionID",)}
+_scope: list[bool] = []
+
+
+class Lost(Exception):
+    """The outlet is gone, or does not answer."""
+
+
+def _local_config() -> str:
+    """Loopback only, but with the ports and session of the user's own `LSLAPICFG`."""
+    ours, theirs = (configparser.ConfigParser(interpolation=None, strict=False) for _ in range(2))
+    ours.optionxform = theirs.optionxform = str  # type: ignore[assignment]
+    ours.read(LOCAL_CONFIG)
+    try:
+        theirs.read(os.environ.get("LSLAPICFG", []))
+    except (configparser.Error, UnicodeDecodeError):
+        raise InputError(f"Cannot read {os.environ['LSLAPICFG']}, which LSLAPICFG names. Mend or unset it.") from None
+    for section, keys in _KEPT_FROM_USER.items():
+        for key in keys:
+            value = theirs.get(section, key, fallback="")
+            # liblsl answers a bad value by falling back to its defaults, which multicast.
+            if value.isdecimal() or (key == "SessionID" and value and "\n" not in value):
+                ours[section][key] = value
+    return "".join(f"[{name}]\n" + "".join(f"{k} = {v}\n" for k, v in ours[name].items()) for name in ours.sections())
+
+
+def library(network: bool | None = None) -> Any:
+    """pylsl, configured. liblsl reads its configuration once, so the first call in a process decides."""
+    try:
+        import pylsl
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(f"The LSL library cannot be loaded ({str(error)[:120]}). Reinstall pylsl.") from None
+    if not _scope:
+        files = Path("lsl_api.cfg"), Path.home() / "lsl_api/lsl_api.cfg", Path("/etc/lsl_api/lsl_api.cfg")
+        if not network:
+            try:
+                pylsl.set_config_content(_local_config())
+            except NotImplementedError:
+                os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)
+            os.environ.setdefault("LSLAPICFG", str(LOCAL_CONFIG))
+        elif "LSLAPICFG" not in os.environ and not any(file.exists() for file in files):
+            pylsl.set_config_content("[log]\nlevel = -2\n")
+        _scope.append(bool(network))
+    elif network is not None and network != _scope[0]:
+        raise InputError("LSL's scope is fixed at its first use. Start a new process to change it.")
+    return pylsl
+
+
+def confine_other_libraries(folder: Path) -> None:
+    """For a package that brings its own copy of liblsl: call before importing it."""
+    (folder / "lsl_api.cfg").write_text(_local_config(), encoding="utf-8")
+    os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")
+
+
+def local_clock() -> float:
+    return float(library().local_clock())
+
+
+class RunClock:
+    """A run's time, from its first sample. `zero_s` is on LSL's clock, and `perf_zero_s` on `time.perf_counter`."""
+
+    def __init__(self, zero_s: float) -> None:
+        self.zero_s, self.perf_zero_s = zero_s, zero_s + time.perf_counter() - local_clock()
+
+    def now_s(self) -> float:
+        return local_clock() - self.zero_s
+
+
+class Visible:
+    """A stream that was seen. Its header has no channel labels until it is connected."""
+
+    def __init__(self, info: Any) -> None:
+        self.info = info
+        self.header = parse_header(info.as_xml())
+
+
+def visible(infos: Sequence[Any]) -> list[Visible]:
+    """Those of a resolver's results whose header can be read."""
+    streams = []
+    for info in infos:
+        with contextlib.suppress(ValueError):
+            streams.append(Visible(info))
+    return streams
+
+
+def search(seconds: float = SEARCH_S) -> list[Visible]:
+    """All streams. Matching is done here, since LSL's own is exact and trips over quotes."""
+    return visible(library().resolve_streams(seconds))
+
+
+def not_found(what: str, streams: Sequence[Visible]) -> InputError:
+    names = ", ".join(repr(stream.header.name) for stream in streams) or "none"
+    scope = (
+        "The network was searched: check the firewall (UDP 16571, TCP and UDP 16572-16603), or list the "
+        "amplifier's computer under KnownPeers in lsl_api.cfg."
+        if _scope[0]
+        else "Only this machine was searched: pass --network for an amplifier on another computer, and then mind "
+        "the firewall and KnownPeers in lsl_api.cfg."
+    )
+    return InputError(f"No LSL stream found for {what} (visible: {names}). Start the app that sends it. {scope}")
+
+
+def choose_eeg(streams: Sequence[Visible], wanted: str | None) -> Visible:
+    if not (matches := matching([stream.header for stream in streams], wanted)):
+        raise not_found(repr(wanted) if wanted else "EEG", streams)
+    header = only_match(matches, repr(wanted) if wanted else "as EEG")
+    return next(stream for stream in streams if stream.header is header)
+
+
+def find_eeg(wanted: str | None, wait_s: float) -> tuple[Visible, list[Visible]]:
+    """The one stream that matches, and all that are visible."""
+    deadline_s, streams = local_clock() + wait_s, search()
+    while not matching([one.header for one in streams], wanted) and local_clock() + SEARCH_S / 2 < deadline_s:
+        streams = search()
+    return choose_eeg(streams, wanted), streams
+
+
+class Inlet:
+    """Never recovers by itself: a stream that returns may have other channels, and must be checked again."""
+
+    def __init__(self, stream: Visible) -> None:
+        pylsl = library()
+        self._errors = pylsl.util.LostError, pylsl.util.TimeoutError
+        self._inlet = pylsl.StreamInlet(stream.info, max_buflen=BUFFER_S, recover=False)
+        try:
+            self.header = parse_header(self._inlet.info(_CONNECT_S).as_xml())
+        except self._errors:
+            raise Lost(f"The stream {stream.header.name!r} is visible, but does not answer.") from None
+        self._text = self.header.format == "string"
+        self._most = (
+            256 if self._text else max(1024, min(round(self.header.rate_hz), 2**22 // self.header.channel_count))
+        )
+        self._buffer = None if self._text else np.zeros((self._most, self.header.channel_count), self._inlet.np_dtype)
+
+    def clock_offset_s(self) -> float:
+        """What to add to its stamps. The first call takes about half a second."""
+        try:
+            return float(self._inlet.time_correction(_CONNECT_S))
+        except self._errors:
+            raise Lost(f"The stream {self.header.name!r} does not answer clock queries.") from None
+
+    def open(self) -> None:
+        try:
+            self._inlet.open_stream(_CONNECT_S)
+        except self._errors:
+            raise Lost(f"The stream {self.header.name!r} is visible, but cannot be opened.") from None
+
+    def pull(self, timeout_s: float = 0.0, at_least: int = 1) -> tuple[Array, Array]:
+        """Wait for `at_least` samples, then take all there are: values, which the next pull overwrites, and stamps."""
+        least = min(at_least, self._most) if timeout_s else None
+        try:
+            values, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, self._buffer, least, True)
+        except self._errors:
+            raise Lost(f"The stream {self.header.name!r} is gone.") from None
+        if self._text:
+            values = np.array([[text.decode("utf-8", "replace") for text in row] for row in values], object)
+        return values, stamps_s
+
+    @property
+    def backlog(self) -> int:
+        return int(self._inlet.samples_available())
+
+    def close(self) -> None:
+        self._inlet.close_stream()
+
+
+def open_outlet(header: StreamHeader) -> Any:
+    pylsl = library()
+    info = pylsl.StreamInfo(
+        header.name, header.type, header.channel_count, header.rate_hz, header.format, header.source_id
+    )
+    channels = info.desc().append_child("channels")
+    for index, label in enumerate(header.labels):
+        channel = channels.append_child("channel").append_child_value("label", label)
+        for tag, values in (("type", header.types), ("unit", header.units)):
+            if index < len(values):
+                channel.append_child_value(tag, values[index])
+    if header.notes:
+        notes = info.desc().append_child("aadstream")
+        for tag, value in header.notes.items():
+            notes.append_child_value(tag, value)
+    return pylsl.StreamOutlet(info, max_buffered=BUFFER_S)

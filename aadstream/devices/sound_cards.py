@@ -1,0 +1,114 @@
+"""Sound devices, through PortAudio. They are chosen by name and host API, because their numbers shift."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from aadstream.errors import InputError, Warnings
+from aadstream.processes import call_apart
+from aadstream.settings.groups import DeviceSettings
+
+INSTALL = "On Debian or Ubuntu: sudo apt install libportaudio2."
+
+
+class NoSound(InputError):
+    """There is no PortAudio, or no device at all."""
+
+
+@dataclass(frozen=True)
+class Device:
+    index: int
+    name: str
+    host_api: str
+    inputs: int
+    outputs: int
+    rate_hz: int
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.host_api}"
+
+
+def portaudio() -> Any:
+    try:
+        import sounddevice
+    except (OSError, ImportError) as error:
+        raise NoSound(f"Sound cannot be played: PortAudio is missing ({error}). {INSTALL}") from None
+    except Exception as error:  # sounddevice's own error class does not exist until the import succeeds
+        raise NoSound(f"Sound cannot be played: PortAudio does not start ({error}).") from None
+    return sounddevice
+
+
+def list_devices() -> list[Device]:
+    sound = portaudio()
+    apis = [api["name"] for api in sound.query_hostapis()]
+    devices = []
+    for index, entry in enumerate(sound.query_devices()):
+        channels = entry["max_input_channels"], entry["max_output_channels"]
+        devices.append(
+            Device(index, entry["name"], apis[entry["hostapi"]], *channels, round(entry["default_samplerate"]))
+        )
+    return devices
+
+
+def find_device(name: str | None, kind: str) -> Device:
+    """`kind` is `input` or `output`. `name` is a whole name, or words from the name and the host API."""
+    devices = [device for device in list_devices() if (device.inputs if kind == "input" else device.outputs)]
+    if not devices:
+        raise NoSound(
+            f"There is no sound {kind} device. Plug one in, or install and start a sound server (jackd2, PipeWire)."
+        )
+    if name is None or name == "default":
+        default = portaudio().default.device[kind]
+        return next((device for device in devices if device.index == default), devices[0])
+    words = name.lower().replace(",", " ").split()
+    matches = [device for device in devices if name.lower() in (device.name.lower(), str(device).lower())]
+    matches = matches or [device for device in devices if all(word in str(device).lower() for word in words)]
+    if len(matches) != 1:
+        listing = "".join(f"\n  {device}" for device in matches or devices)
+        problem = f"{len(matches)} sound {kind} devices match" if matches else f"No sound {kind} device matches"
+        raise InputError(f"{problem} {name!r}. Give --{kind}-device one of:{listing}")
+    return matches[0]
+
+
+@dataclass(frozen=True)
+class Output:
+    """The devices of a session, by their full names. With neither, sound goes only to the file."""
+
+    device: str | None = None
+    channels: int = 2
+    input_device: str | None = None
+    inputs: int | None = None
+    rate_hz: int | None = None
+
+
+def choose_devices(output_name: str | None, input_name: str | None) -> Output:
+    """The devices run at their own rate, to which files and scenes are resampled."""
+    speaker = None if (output_name or "").lower() == "none" else find_device(output_name, "output")
+    microphone = find_device(input_name, "input") if input_name else None
+    if speaker and microphone and speaker.host_api != microphone.host_api:
+        raise InputError(f"{microphone} and {speaker} belong to different host APIs. Choose both from one.")
+    first = speaker or microphone
+    return Output(
+        str(speaker) if speaker else None,
+        min(2, speaker.outputs) if speaker else 2,
+        str(microphone) if microphone else None,
+        microphone.inputs if microphone else None,
+        first.rate_hz if first else None,
+    )
+
+
+def find_output(settings: DeviceSettings, warnings: Warnings | None) -> Output:
+    """With `warnings`, a machine that has no sound at all still runs, unless a device was asked for."""
+    if (settings.output_device or "").lower() == "none" and not settings.input_device:
+        return Output()
+    try:
+        output = call_apart(
+            "Listing the sound devices", 30, choose_devices, settings.output_device, settings.input_device
+        )
+    except NoSound as error:
+        if warnings is None or settings.output_device or settings.input_device:
+            raise NoSound(f"{error} To go without sound, pass --output-device none.") from None
+        warnings.add(f"{error} Nothing is played; the sound goes to output.wav only.")
+        return Output()
+    if output.channels < 2 and warnings is not None:
+        warnings.add(f"{output.device} has one channel, so both ears are mixed into it.")
+    return output

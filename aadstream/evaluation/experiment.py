@@ -1,0 +1,94 @@
+"""What an evaluation is to do, from flags or from an experiment file."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from aadstream.errors import InputError, choose
+from aadstream.files.text import read_toml
+from aadstream.schema import build, convert, from_versioned
+from aadstream.settings.learning import ComparisonSettings, EntrySettings
+from aadstream.training.data import Data
+from aadstream.training.method import Method
+from aadstream.training.splits import SPLITS
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Entry(Method, EntrySettings):
+    @property
+    def label(self) -> str:
+        return self.name or self.decoder.lower()
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.kind.task == "score" if self.pooled is None else self.pooled
+
+
+@dataclass(frozen=True)
+class Published:
+    """A paper's figure, to be set beside ours."""
+
+    decoder: str
+    measure: str
+    value: float
+    split: str = ""
+    window: float | None = None
+    over_subjects: str = "median"
+
+    def __post_init__(self) -> None:
+        choose("measure", self.measure, dict.fromkeys(("accuracy", "mesd_s", "mae")))
+        choose("summary", self.over_subjects, dict.fromkeys(("median", "mean")))
+
+
+@dataclass(frozen=True)
+class Experiment(Data, ComparisonSettings):
+    title: str = ""
+    note: str = ""
+    decoders: tuple[Entry, ...] = ()
+    published: tuple[Published, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for split in self.splits:
+            choose("split", split, SPLITS)
+        labels = [entry.label for entry in self.decoders]
+        if len(set(labels)) < len(labels):
+            raise InputError("A decoder is listed twice. List it once, or give each entry its own `name`.")
+        if len({entry.kind.task for entry in self.decoders}) > 1:
+            raise InputError("Side decoders and score decoders cannot be compared. Evaluate them apart.")
+        if not self.splits or not self.windows:
+            raise InputError("An experiment needs at least one split and one window.")
+
+    @property
+    def task(self) -> str:
+        return self.decoders[0].kind.task
+
+    @property
+    def fold_count(self) -> int:
+        return self.folds or (12 if self.task == "score" else 5)
+
+
+def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Experiment:
+    """`paths` are recordings, with at most one experiment file among them. What is `given` overrides the file."""
+    files = [path for path in paths if path.suffix.lower() == ".toml"]
+    if len(files) > 1:
+        raise InputError("Several experiment files are given. Evaluate them one at a time.")
+    experiment = Experiment()
+    for file in files:
+        experiment = from_versioned(
+            file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent)
+        )
+    for_decoders = {field.name: given.pop(field.name) for field in fields(Entry) if field.name in given}
+    listed = {entry.label: entry for entry in experiment.decoders}
+    entries = [
+        listed.get(name) or listed.get(name.lower()) or Entry(name) for name in decoders or list(listed) or ["cnn"]
+    ]
+    recordings = tuple(path for path in paths if path not in files) or experiment.recordings
+    if not recordings:
+        raise InputError(f"No recording is given. Name the data set's folder after {files[0]}.")
+    chosen = tuple(replace(one, **for_decoders) for one in entries)
+    experiment = experiment.changed(**convert(Experiment, given), recordings=recordings, decoders=chosen)
+    splits = tuple(dict.fromkeys(split.lower() for split in experiment.splits))
+    return replace(experiment, splits=splits, windows=tuple(sorted(set(experiment.windows))))

@@ -1,0 +1,200 @@
+"""The one reader of typed tables: labels, accuracy curves, audiograms and channel lists."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from aadstream.errors import InputError
+from aadstream.files.text import read_text
+
+Columns = Mapping[str, Sequence[str]]
+"""Each column's name, and the other headers that people give it."""
+
+SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
+_UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct"}
+_UNREAD_UNITS = {"samples", "sample", "us", "µs", "h", "frames", "spl"}
+_DELIMITERS = "\t;,| "
+_COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)")  # but not a spreadsheet's error, such as #VALUE!
+_END = "\x01"  # which no text file holds
+_HEADER_WITHIN = 50
+_BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
+_NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
+
+
+def _clean(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+    return re.sub("[\u2212\u2013]", "-", cell).replace("\u2019", "'").strip()
+
+
+def _header(cell: str) -> tuple[str, str]:
+    """The name and unit of a header such as `Onset (ms)` or `left_db`."""
+    words = re.findall(r"[^\W_]+|%", cell.lower())
+    units: list[str] = []
+    while len(words) > 1 and words[-1] in _UNIT_WORDS | _UNREAD_UNITS | {"in"}:
+        units.insert(0, words.pop())
+    return "".join(words), "".join(unit for unit in units if unit != "in")
+
+
+def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """The number and cells of each row that is neither blank nor a comment."""
+    text = [(line.strip() if delimiter == " " else line) + "\n" for line in lines[first:]]
+    reader = csv.reader([*text, _END], delimiter=delimiter, skipinitialspace=True)
+    try:
+        line = first
+        for row in reader:
+            if row[-1:] == [_END]:
+                return
+            if row and row[-1].endswith(_END):
+                raise InputError(f"{path}, line {line + 1}: a quote is opened and never closed. Close or remove it.")
+            line = first + reader.line_num
+            cells = [_clean(cell) for cell in row]
+            if any(cells) and not _COMMENT.match(cells[0]):
+                yield line, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check its quotes.") from None
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    rows: tuple[Row, ...]
+    units: Mapping[str, str]
+    """The columns that are present, and the unit that each one's header names."""
+
+    def error(self, row: Row, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {row.line}: {problem}")
+
+    def blank(self, row: Row, column: str) -> bool:
+        return row.cells.get(column, "").lower() in _BLANK
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that some cell uses in a way that can only be decimal."""
+        found = (_NUMBER.fullmatch(cell.lower()) for row in self.rows for cell in row.cells.values())
+        plain = (match[1] for match in found if match and not _GROUPED.fullmatch(match[1]))
+        last = ((digits, re.findall("[.,]", digits)[-1:]) for digits in plain)
+        return {mark[0] for digits, mark in last if mark and digits.count(mark[0]) == 1}
+
+    def quantity(self, row: Row, column: str) -> tuple[float, str]:
+        """A cell's number, and the unit in the cell or else in the header."""
+        cell = row.cells[column]
+        match = _NUMBER.fullmatch(cell.lower())
+        if not match:
+            what = f"{cell[:40]!r} is not a number" if cell else "is empty"
+            raise self.error(row, f"{column} {what}. Write a number such as 1.5.")
+        digits = match[1]
+        if grouped := _GROUPED.fullmatch(digits):
+            mark, other = grouped[1], ",."[grouped[1] == ","]
+            if self._decimal_marks == {other}:
+                digits = digits.replace(mark, "")
+            elif mark == "," and self._decimal_marks != {","}:
+                raise self.error(
+                    row,
+                    f"{cell!r} could be {digits.replace(',', '.')} or {digits.replace(',', '')}. Write one of these.",
+                )
+        elif (many := _THOUSANDS.fullmatch(digits)) and (many[2] or many[1] in "' " or digits.count(many[1]) > 1):
+            digits = digits.replace(many[1], "")
+        try:
+            value = float(digits.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(row, f"{column} {cell[:40]!r} is not a number. Write a number such as 1.5.")
+        return value, match[2].replace(" ", "") or self.units[column]
+
+    def number(self, row: Row, column: str, units: Mapping[str, float]) -> float:
+        """A cell's number, converted by whichever of `units` it is in."""
+        value, unit = self.quantity(row, column)
+        if unit and unit not in units:
+            raise self.error(row, f"{column} is in {unit!r}. Give it in {next(iter(units), 'plain numbers')}.")
+        return value * units.get(unit, 1.0)
+
+    def check_distinct(self, values: Sequence[float], what: str) -> None:
+        """`values`, one for each row, must be positive and all different."""
+        seen: dict[float, int] = {}
+        for row, value in zip(self.rows, values, strict=True):
+            if value <= 0:
+                raise self.error(row, f"the {what} must be above 0, not {value:g}.")
+            if seen.setdefault(value, row.line) != row.line:
+                raise self.error(row, f"the {what} {value:g} is also on line {seen[value]}. List each once.")
+
+
+def _match(path: Path, line: int, cells: list[str], columns: Columns) -> dict[str, tuple[int, str]]:
+    headers = [_header(cell) for cell in cells]
+    found = {}
+    for column, others in columns.items():
+        for name in (_header(column)[0], *others):
+            places = [index for index, (header, _) in enumerate(headers) if header == name]
+            if len(places) > 1:
+                raise InputError(f"{path}, line {line}: two columns could be {column}. Rename or remove one.")
+            if places:
+                found[column] = places[0], headers[places[0]][1]
+                break
+    return found
+
+
+def find_table(path: Path, required: Columns, optional: Columns | None = None) -> Table | None:
+    """The table under the first line that has all the `required` headers, if any line has."""
+    lines = read_text(path).split("\n")
+    for index, text in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in _DELIMITERS:
+            if len(required) > 1 and delimiter not in text:
+                continue
+            try:
+                header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))[1]
+            except InputError:  # a title may hold a lone quote
+                continue
+            found = _match(path, index + 1, header, required)
+            if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
+                found |= _match(path, index + 1, header, optional or {})
+                rows = _rows(path, _split(path, lines, delimiter, index + 1), header, found)
+                return Table(path, tuple(rows), {column: unit for column, (_, unit) in found.items()})
+    return None
+
+
+def _rows(
+    path: Path, rows: Iterator[tuple[int, list[str]]], header: list[str], found: dict[str, tuple[int, str]]
+) -> Iterator[Row]:
+    width = max(index for index, cell in enumerate(header) if cell) + 1
+    for line, cells in rows:
+        if cells == header:
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"{path}, line {line}: more values than the {width} headers. "
+                "With decimal commas, separate the columns by semicolons."
+            )
+        cells += [""] * (width - len(cells))
+        yield Row(line, {column: cells[index] for column, (index, _) in found.items()})
+
+
+def read_table(path: Path, required: Columns, optional: Columns | None = None) -> Table:
+    """Any delimiter, letter case and column order; titles, comments and blank rows are passed over."""
+    table = find_table(path, required, optional)
+    if table is None:
+        raise InputError(f"{path} has no header line with the columns {', '.join(required)}. Add one.")
+    if not table.rows:
+        raise InputError(f"{path} has no rows under its header.")
+    return table
+
+
+def read_cells(path: Path) -> list[tuple[int, list[str]]]:
+    """The number and non-empty cells of each line, for a list that has no header."""
+    lines = read_text(path).split("\n")
+    lines = ["" if re.fullmatch("sep=.", line, re.IGNORECASE) else line for line in lines]
+    body = "".join(line for line in lines if not line.lstrip().startswith("#"))
+    delimiter = next((mark for mark in _DELIMITERS[:-1] if mark in body), ",")
+    return [(line, [cell for cell in cells if cell]) for line, cells in _split(path, lines, delimiter)]

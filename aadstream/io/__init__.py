@@ -1,1 +1,0 @@
-"""Recordings, data sets, tables, LSL, XDF and sound devices."""

@@ -1,0 +1,1 @@
+"""EEG files, XDF and data sets, with their channels, events and labels."""

@@ -1,0 +1,233 @@
+"""What each column of a recording or stream is: its label, whether it is EEG, and its unit."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from aadstream import limits
+from aadstream.errors import InputError, check_range, unknown
+from aadstream.files.tables import find_table, read_cells
+from aadstream.recordings.caps import CAPS, are_pins, label_key, montage, pin_names
+from aadstream.recordings.recording import Event, Recording, Segment
+from aadstream.settings.groups import SourceSettings
+from aadstream.signals import Array
+
+_NOT_EEG = re.compile(
+    r"trig|marker|count|timestamp|interpolat|batter|validation|digital|sync|status|quality|envelope|aux|"
+    r"eog|ecg|ekg|emg|gyro|impedance|package|packet|^(acc|mag[xyz_ ]|quat|sti|exg?\s?\d|aib|bip|gsr|erg|resp|"
+    r"temp|plet|ppg|event|time$|sample|unused|cms$|drl$)",
+    re.IGNORECASE,
+)
+_MICROVOLTS = {"uv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6, "nv": 1e-3}
+_LIST_HEADERS = ("name", "channel", "channels", "electrode", "channelname")
+PLAUSIBLE_UV = (0.5, 1000.0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One entry for each column of the source, in its order."""
+
+    labels: tuple[str, ...]
+    is_eeg: tuple[bool, ...]
+    gains: tuple[float, ...]
+    """To microvolts for EEG, and 1 for the rest."""
+    cap: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def eeg(self) -> list[int]:
+        return [index for index, is_eeg in enumerate(self.is_eeg) if is_eeg]
+
+    @property
+    def other(self) -> list[int]:
+        return [index for index, is_eeg in enumerate(self.is_eeg) if not is_eeg]
+
+    def names(self, indices: Sequence[int]) -> tuple[str, ...]:
+        return tuple(self.labels[index] for index in indices)
+
+    def recording(
+        self, name: str, rate_hz: float, segments: Sequence[Segment], events: Sequence[Event], *warnings: str
+    ) -> Recording:
+        """Of segments that read the EEG's columns first, and then the others."""
+        names, warnings = (self.names(self.eeg), self.names(self.other)), warnings + self.warnings
+        return Recording(name, rate_hz, *names, tuple(segments), tuple(events), warnings, cap=self.cap)
+
+
+def clean_label(label: str) -> str:
+    """Without EDF's padding dots and its `EEG ` and `-Ref`."""
+    return re.sub(r"(?i)^EEG[ _-]+(?=[a-z])|-ref$", "", label.strip().rstrip(". "))
+
+
+def _unit_gain(unit: str) -> float | None:
+    return _MICROVOLTS.get(re.sub("[µμ]", "u", unit.strip()).lower().removesuffix("s"))
+
+
+def _stated_gain(unit: str) -> float:
+    try:
+        gain = _unit_gain(unit) or float(unit)
+    except ValueError:
+        raise unknown("unit", unit, ["uV", "mV", "V", "nV", "a number of microvolts per count"]) from None
+    check_range("The unit", gain, 1e-9, 1e9, " uV")
+    return gain
+
+
+def read_channel_list(path: Path) -> list[str] | dict[str, str]:
+    """Labels in order, or, from a table with the columns `pin` and `label`, what to rename."""
+    table = find_table(path, {"pin": ("from", "old", "input"), "label": ("to", "new", *_LIST_HEADERS)})
+    if table and not all(row.cells["pin"].isdigit() for row in table.rows):
+        renames: dict[str, str] = {}
+        for row in table.rows:
+            if not row.cells["label"] or label_key(row.cells["pin"]) in renames:
+                raise table.error(row, "each pin must be listed once, with one label.")
+            renames[label_key(row.cells["pin"])] = row.cells["label"]
+        return renames
+    if table:
+        return [row.cells["label"] for row in sorted(table.rows, key=lambda row: int(row.cells["pin"]))]
+    rows = read_cells(path)
+    headers = {"label", "labels", *_LIST_HEADERS}
+    if any(cell.lower() in headers for _, cells in rows[:10] for cell in cells):
+        table = find_table(path, {"label": ("labels", "name", "channelname", "electrode", "channel", "channels")})
+        if table:
+            return [row.cells["label"] for row in table.rows]
+    for line, cells in rows:
+        if len(rows) > 1 and len(cells) > 1:
+            raise InputError(f"{path}, line {line}: write one label a line, or add the header pin,label.")
+    return [cell for _, cells in rows for cell in cells]
+
+
+def _user_labels(text: str) -> list[str] | dict[str, str]:
+    if text.lower() in CAPS:
+        names = list(montage(text.lower()))
+        return dict(zip(map(label_key, pin_names(len(names))), names, strict=True))
+    if "," in text and (len(text) > 200 or not Path(text).is_file()):
+        return [label.strip() for label in text.split(",")]
+    if not Path(text).suffix and not Path(text).exists():
+        raise unknown("cap", text, [*CAPS, "a channel list's file", "labels between commas"])
+    labels = read_channel_list(Path(text))
+    if not labels:
+        raise InputError(f"{text} lists no channels. Write one label a line.")
+    return labels
+
+
+def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> None:
+    given = _user_labels(text)
+    eeg = [index for index, wanted in enumerate(is_eeg) if wanted]
+    if isinstance(given, dict) and sum(label_key(label) in given for label in labels) > len(given) // 2:
+        for index, label in enumerate(labels):
+            labels[index] = given.get(label_key(label), label)
+            is_eeg[index] = label_key(label) in given or (is_eeg[index] and text.lower() not in CAPS)
+        return
+    names = list(given.values()) if isinstance(given, dict) else given
+    if {label_key(name) for name in names} <= {label_key(label) for label in labels}:  # a selection
+        wanted, present = [label_key(name) for name in names], [label_key(labels[index]) for index in eeg]
+        if sorted(wanted) == sorted(present) and wanted != present:
+            raise InputError(
+                f"--channels lists all the channels of {source} in another order. Order does not matter, so leave "
+                "it out; to swap labels, give a table with the columns pin and label."
+            )
+        is_eeg[:] = [label_key(label) in wanted for label in labels]
+    elif len(names) in (len(labels), len(eeg)):
+        for index, name in zip(range(len(labels)) if len(names) == len(labels) else eeg, names, strict=True):
+            labels[index] = clean_label(name)
+    else:
+        raise InputError(
+            f"--channels gives {len(names)} labels, but {source} has {len(labels)} channels, {len(eeg)} of them "
+            "EEG. List one label for each, in order; call a channel `unused` to leave it out."
+        )
+
+
+def _pick_box(labels: list[str], is_eeg: list[bool], box: int | None, source: str) -> None:
+    boxes = [re.fullmatch(r"(?i)(.+)_Box(\d)", label) for label in labels]
+    numbers = sorted({int(match[2]) for match in boxes if match})
+    if len(numbers) > 1 and box not in numbers:
+        raise InputError(f"{source} holds BioSemi boxes {numbers}. Say which is the listener's with --box N.")
+    for index, match in enumerate(boxes):
+        if match and int(match[2]) == (box or numbers[0]):
+            labels[index] = match[1]
+        elif match:
+            is_eeg[index] = False
+
+
+def lay_out(
+    source: str, count: int, labels: Sequence[str], types: Sequence[str], units: Sequence[str], options: SourceSettings
+) -> Layout:
+    """Settle what the columns are. The three lists may be empty, short or wrong, as amplifier apps send them."""
+    check_range(f"The number of channels in {source}", count, 1, limits.MAX_CHANNELS)
+    warnings = []
+    if len(labels) != count or not any(labels):
+        labels, types = [""] * count, []
+        if not options.channels:
+            warnings.append(f"{source} does not name its {count} channels. Name them with --channels.")
+    names = [clean_label(label) or f"Ch{index + 1}" for index, label in enumerate(labels)]
+    kinds = [kind.lower() for kind in types] if len(types) == count else [""] * count
+    # Types are believed only where some say EEG: there are apps that call every channel AUX.
+    is_eeg = [kind in ("eeg", "") or "eeg" not in kinds for kind in kinds]
+    _pick_box(names, is_eeg, options.box, source)
+    is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
+    if options.channels:
+        _relabel(names, is_eeg, options.channels, source)
+        is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
+    units = units if len(units) == count else [""] * count
+    gains = [_stated_gain(options.unit) if options.unit else _unit_gain(unit) or 1.0 for unit in units]
+    cap = (options.channels or "").lower()
+    return Layout(
+        tuple(names),
+        tuple(is_eeg),
+        tuple(gain if wanted else 1.0 for gain, wanted in zip(gains, is_eeg, strict=True)),
+        cap if cap in CAPS and are_pins(names) else "",
+        tuple(warnings),
+    )
+
+
+def pick(wanted: Sequence[str], available: Sequence[str], source: str, user: str = "the model") -> list[int]:
+    """The column of each wanted label."""
+    places: dict[str, list[int]] = {}
+    for index, label in enumerate(available):
+        places.setdefault(label_key(label), []).append(index)
+    if are_pins(available) and not are_pins(wanted) and "cz" not in places:
+        raise InputError(
+            f"{source} names its channels by pin (A1, A2, ...), but {user} uses positions ({wanted[0]}, ...). "
+            f"Say which cap it is with --channels {'|'.join(CAPS)}, or give your own list."
+        )
+    missing = [label for label in wanted if label_key(label) not in places]
+    if missing:
+        raise InputError(
+            f"{source} lacks {len(missing)} of the {len(wanted)} channels that {user} needs: {_some(missing)}. "
+            f"It has {_some(available)}. Rename them with --channels, or train a model on these channels."
+        )
+    twice = [label for label in wanted if len(places[label_key(label)]) > 1]
+    if twice:
+        raise InputError(f"{source} has two channels named {_some(twice)}. Rename them with --channels.")
+    return [places[label_key(label)][0] for label in wanted]
+
+
+def _some(labels: Sequence[str]) -> str:
+    return ", ".join(labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")
+
+
+def amplitudes(block: Array) -> Array:
+    """Each channel's RMS without offset, drift or, given enough channels, what they all share."""
+    block = signal.detrend(np.nan_to_num(block, nan=0, posinf=0, neginf=0), axis=0)
+    if block.shape[1] > 4:
+        block -= np.median(block, axis=1, keepdims=True)
+    return np.asarray(block.std(axis=0))
+
+
+def unit_warning(block_uv: Array, source: str) -> str | None:
+    """Says so if these samples are no plausible EEG in microvolts."""
+    if len(block_uv) < 16 or not block_uv.shape[1]:
+        return None
+    size_uv = float(np.median(amplitudes(block_uv)))
+    if not np.nan_to_num(np.ptp(block_uv, axis=0)).any() or not math.isfinite(size_uv) or not size_uv:
+        return f"The EEG of {source} starts flat. Check that the amplifier is on and the cap plugged in."
+    if PLAUSIBLE_UV[0] <= size_uv <= PLAUSIBLE_UV[1]:
+        return None
+    return (
+        f"By its unit labels, the EEG of {source} has an implausible size of {size_uv:.3g} uV. Decoding does not "
+        "depend on the unit; to correct it, give --unit V, mV, uV or the microvolts per count."
+    )

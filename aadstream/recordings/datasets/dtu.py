@@ -1,0 +1,150 @@
+"""The DTU set (Fuglsang, Wong and Hjortkjær; Zenodo 1199011): raw `S1.mat` or `S1_data_preproc.mat`.
+
+The side is known only from the raw file's table `expinfo`. The preprocessed file's event value is the
+attended talker's sex, and is never used.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aadstream.errors import InputError
+from aadstream.files.tables import read_table
+from aadstream.recordings.datasets.assembly import Part, by_side, files_near, join
+from aadstream.recordings.datasets.matlab import Node, load
+from aadstream.recordings.recording import Recording
+from aadstream.settings.groups import SourceSettings
+from aadstream.signals import Side
+
+TRIAL_S = 50.0
+END_CODE = 191
+_NO_SIDES = (
+    "The sides are the column attend_lr of expinfo in the raw file (EEG.zip in Zenodo record 1199011). "
+    "Put {0}.mat beside this file, or that table exported as {0}_expinfo.csv."
+)
+_NO_AUDIO = "The talkers are in AUDIO.zip of Zenodo record 1199011: unpack it beside the MAT files."
+_OPTIONAL = ("attend_mf", "n_speakers", "trigger", "wavfile_male", "wavfile_female")
+
+
+@dataclass(frozen=True)
+class _Row:
+    side: Side
+    two_talkers: bool
+    trigger: int
+    files: tuple[str, str]
+    """Attended, then ignored."""
+
+
+def _plain(value: Any) -> str:
+    while isinstance(value, list | np.ndarray):
+        value = np.ravel(np.array(value, object))[0] if np.size(value) else ""
+    return str(value).strip()
+
+
+def _columns_of(file: Path) -> dict[str, list[str]] | None:
+    if file.suffix.lower() == ".csv":
+        table = read_table(file, {"attend_lr": ()}, dict.fromkeys(_OPTIONAL, ()))
+        return {name: [row.cells[name] for row in table.rows] for name in table.units}
+    from matio import load_from_mat
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = load_from_mat(file, variable_names=["expinfo"]).get("expinfo")
+    except Exception as error:  # mat-io raises whatever its parsing runs into
+        raise InputError(f"Cannot read expinfo in {file} ({error}). Export it as {file.stem}_expinfo.csv.") from None
+    if found is None:
+        return None
+    if isinstance(found, np.ndarray):  # a struct of columns, or an array of rows
+        columns = {name: found[name].item() if found.size == 1 else found[name] for name in found.dtype.names or ()}
+        return {name: [_plain(value) for value in np.ravel(column)] for name, column in columns.items()}
+    return {str(name): [_plain(value) for value in found[name]] for name in found.columns}
+
+
+def _expinfo(path: Path, subject: str) -> list[_Row] | None:
+    names = [f"{subject}_expinfo.csv", f"expinfos/{subject}.csv", f"expinfos/{subject}.mat"]
+    files = [path.parent / name for name in (*names, f"{subject}.mat", f"../EEG/{subject}.mat", path.name)]
+    file, columns = next(((f, found) for f in files if f.is_file() and (found := _columns_of(f))), (path, None))
+    if not columns:
+        return None
+
+    def cell(name: str, index: int, default: str | None = None) -> str:
+        if name not in columns and default is None:
+            raise InputError(f"{file} lacks the column expinfo.{name}. Is this the data set's original file?")
+        return columns[name][index] if name in columns else default or ""
+
+    rows = []
+    for index in range(len(columns.get("attend_lr", [""]))):
+        try:
+            side: Side = ("left", "right")[[1.0, 2.0].index(float(cell("attend_lr", index)))]
+            files_ = cell("wavfile_male", index, ""), cell("wavfile_female", index, "")
+            two = float(cell("n_speakers", index, "2" if files_[1] or not files_[0] else "1")) == 2
+            male = float(cell("attend_mf", index, "1")) == 1
+            trigger = int(float(cell("trigger", index, "-1")))
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{file}: row {index + 1} of expinfo should have attend_lr 1 or 2, and numbers.") from None
+        rows.append(_Row(side, two, trigger, files_ if male else files_[::-1]))
+    return rows
+
+
+def _talkers(row: _Row, audio: dict[str, Path]) -> tuple[Path, Path] | None:
+    attended, ignored = (audio.get(name.lower()) for name in row.files)
+    if not attended or not ignored:
+        return None
+    return (attended, ignored) if row.side == "left" else (ignored, attended)
+
+
+def _preprocessed(data: Node, rows: list[_Row] | None, audio: dict[str, Path]) -> list[Part]:
+    trials = [cell.matrix() for cell in data["eeg"].cells()]
+    if rows is None:
+        return [Part(number, eeg, []) for number, eeg in enumerate(trials, 1)]
+    rows = [row for row in rows if row.two_talkers]
+    attended, ignored = data["wavA"].cells(), data["wavB"].cells()
+    if not len(rows) == len(trials) == len(attended) == len(ignored):
+        raise data["eeg"].wrong(f"{len(rows)} trials, as wavA, wavB and the two-talker rows of expinfo are")
+    return [
+        Part(n, eeg, [(0.0, row.side)], by_side(a.numbers(), b.numbers(), row.side), _talkers(row, audio))
+        for n, (eeg, row, a, b) in enumerate(zip(trials, rows, attended, ignored, strict=True), 1)
+    ]
+
+
+def _raw(data: Node, rows: list[_Row] | None, audio: dict[str, Path], rate_hz: float) -> list[Part]:
+    """Onsets are matched to the rows' codes in order: one subject lacks an end code and has a stray one."""
+    eeg = data["eeg"].cells()[0].matrix()
+    if rows is None:
+        return [Part(1, eeg, [])]
+    events = data["event"]["eeg"]
+    samples, codes = events["sample"].numbers().astype(int) - 1, events["value"].numbers().tolist()
+    parts: list[Part] = []
+    at = 0
+    for row in rows:
+        if row.trigger not in codes[at:] or len(samples) != len(codes):
+            raise events["value"].wrong(f"the codes of expinfo.trigger in order, but {row.trigger} is missing")
+        at = codes.index(row.trigger, at) + 1
+        start = samples[at - 1]
+        stop = samples[at] if codes[at : at + 1] == [END_CODE] else start + round(TRIAL_S * rate_hz)
+        later = [sample for sample, code in zip(samples[at:], codes[at:], strict=True) if code < END_CODE]
+        if row.two_talkers:
+            trial = eeg[start : min([stop, *later[:1]])]
+            parts.append(Part(len(parts) + 1, trial, [(0.0, row.side)], talkers=_talkers(row, audio)))
+    return parts
+
+
+def read(path: Path, options: SourceSettings) -> Recording:
+    data = load(path, "data")["data"]
+    rate_hz = data["fsample"]["eeg"].rate_hz()
+    subject = re.sub(r"(?i)_data_preproc$", "", path.stem)
+    rows, audio = _expinfo(path, subject), files_near(path, ".wav")
+    parts = _preprocessed(data, rows, audio) if "wavA" in data else _raw(data, rows, audio, rate_hz)
+    names = data["dim"]["chan"]["eeg"]
+    first = names.cells()[0]
+    labels = (names if isinstance(first.value, str) else first).texts()
+    advice = _NO_SIDES.format(subject) if rows is None else _NO_AUDIO
+    lacking = rows is None or not all(part.talkers for part in parts)
+    return join(path, parts, rate_hz, labels, options, advice=advice, warnings=[advice] if lacking else [])

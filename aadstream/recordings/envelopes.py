@@ -1,0 +1,74 @@
+"""Puts the talkers' envelopes on a recording's clock, as two further channels."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from aadstream.audio.envelope import Envelope, sample_envelopes
+from aadstream.errors import InputError
+from aadstream.files.audiofiles import AudioFile
+from aadstream.recordings.recording import Recording, Segment
+from aadstream.signals import ENVELOPE_CHANNELS, Array
+
+Envelopes = Callable[[Array], Array]
+"""From times in seconds to `(times, talkers)`."""
+
+
+@lru_cache(maxsize=256)
+def _looped(path: Path, modified_ns: int, kind: str) -> Envelopes:
+    """Of a file that plays again and again from time 0."""
+    file = AudioFile(path)
+    envelope = Envelope(kind, file.rate_hz, 1)
+    level = float(file.head(file.rate_hz, 60).mean(axis=1).std()) or 1.0
+    blocks = (block.mean(axis=1, keepdims=True) / level for block in file.blocks(file.rate_hz))
+    values = np.concatenate([envelope.process(block) for block in blocks])
+    return lambda times_s: sample_envelopes(values, envelope.rate_hz, times_s % file.seconds)
+
+
+def talker_envelopes(talkers: Sequence[Path], kind: str, times_s: Array) -> Array:
+    files = [AudioFile(path).path.resolve() for path in talkers]
+    return np.hstack([_looped(path, path.stat().st_mtime_ns, kind)(times_s) for path in files])
+
+
+def with_envelopes(
+    recording: Recording, kind: str, talkers: tuple[Path, Path] | None = None, beams: Envelopes | None = None
+) -> Recording:
+    """The recording's own envelopes come first, since they are known to be aligned.
+
+    Then come its own stimuli, then `talkers` or `beams`, which are taken to start with the recording.
+    Each sample is looked up by its real time, so a clock that runs off stays aligned.
+    """
+    stimuli = all(segment.talkers for segment in recording.segments)
+    if recording.has_envelopes and (kind == recording.envelope or not (stimuli or talkers)):
+        if kind != recording.envelope:
+            logging.getLogger(__name__).warning("%s has no audio, so its own envelopes are used.", recording.name)
+        return recording
+    if not (stimuli or talkers or beams):
+        remedy = recording.advice or "Give the audio that began with it: --talkers LEFT.wav RIGHT.wav."
+        raise InputError(f"This decoder needs the talkers' envelopes, and {recording.name} has none. {remedy}")
+    others = tuple(f"recorded {name}" if name in ENVELOPE_CHANNELS else name for name in recording.other_channels)
+    first = len(recording.columns)
+
+    def extended(segment: Segment) -> Segment:
+        def envelopes(times_s: Array) -> Array:
+            if stimuli and segment.talkers:
+                return talker_envelopes(segment.talkers, kind, times_s - segment.start_s)
+            return beams(times_s) if beams else talker_envelopes(talkers or (), kind, times_s)
+
+        def read(start: int, stop: int, columns: Sequence[int]) -> Array:
+            wanted = np.array(columns)
+            block = np.empty((stop - start, len(wanted)))
+            if (own := wanted < first).any():
+                block[:, own] = segment.read(start, stop, wanted[own].tolist())
+            if not own.all():
+                block[:, ~own] = envelopes(segment.times_s(start, stop))[:, wanted[~own] - first]
+            return block
+
+        return replace(segment, read=read)
+
+    segments = tuple(extended(segment) for segment in recording.segments)
+    return replace(recording, other_channels=others + ENVELOPE_CHANNELS, segments=segments, envelope=kind)

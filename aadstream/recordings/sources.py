@@ -1,0 +1,126 @@
+"""Opens whatever a user points at: an EEG file, a data set's file, or a folder of either."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from aadstream import limits
+from aadstream.errors import InputError, check_range
+from aadstream.recordings.channels import unit_warning
+from aadstream.recordings.datasets import Open, dtu, lalor, recognise
+from aadstream.recordings.datasets.assembly import natural, parse_numbers
+from aadstream.recordings.mne_files import read_mne
+from aadstream.recordings.recording import Recording
+from aadstream.recordings.xdf.reader import read_xdf
+from aadstream.settings.groups import SourceSettings
+
+FORMATS: dict[str, Open] = {
+    ".xdf": read_xdf,
+    ".edf": read_mne,
+    ".bdf": read_mne,
+    ".vhdr": read_mne,
+    ".fif": read_mne,
+    ".fif.gz": read_mne,
+    ".set": read_mne,
+}
+_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One listener's recording, not yet read: a data set's subject can fill a gigabyte."""
+
+    path: Path
+    reader: Open
+    subject: str
+    options: SourceSettings
+
+    def read(self) -> Recording:
+        recording = self.reader(self.path, self.options)
+        check_range(f"The length of {self.path}", recording.seconds, 0, limits.MAX_SECONDS, " s")
+        longest = max(recording.segments, key=lambda segment: segment.samples)
+        count = min(longest.samples, round(4 * recording.rate_hz))
+        eeg = range(len(recording.channels))
+        warning = unit_warning(longest.read(0, count, eeg), recording.name) if eeg and count else None
+        return replace(
+            recording,
+            subject=recording.subject or self.subject,
+            events=tuple(sorted(recording.events, key=lambda event: event.onset_s)),
+            warnings=recording.warnings + ((warning,) if warning else ()),
+        )
+
+
+def _file_source(path: Path, options: SourceSettings) -> Source | None:
+    for ending, reader in FORMATS.items():
+        if path.name.lower().endswith(ending):
+            bids = re.match(r"sub-[a-zA-Z0-9]+", path.name)
+            return Source(path, reader, bids[0] if bids else "", options)
+    found = recognise(path)
+    return Source(found.path, found.reader, found.subject, options) if found else None
+
+
+def _one_per_subject(sources: list[Source]) -> list[Source]:
+    """In a folder, Lalor's runs are one recording, and DTU's preprocessed file stands for the raw one."""
+    kept: dict[object, Source] = {}
+    for source in sources:
+        if source.reader is lalor.read:
+            kept[source.path.parent] = replace(source, path=source.path.parent)
+        elif source.reader is not dtu.read:
+            kept[source.path] = source
+        elif source.subject not in kept or "preproc" in source.path.name:
+            kept[source.subject] = source
+    return list(kept.values())
+
+
+def _sources(path: Path, options: SourceSettings) -> list[Source]:
+    if not path.exists():
+        raise InputError(f"There is no recording {path}. Check the name and the folder.")
+    kinds = f"{', '.join(FORMATS)}, or a file of the KU Leuven, DTU, AV-GC-AAD, Lalor or PhyAAt set"
+    if path.is_dir():
+        files = sorted((file for file in path.rglob("[!.]*") if file.is_file()), key=lambda f: natural(str(f)))
+        found = [source for file in files if (source := _file_source(file, options))]
+        if not found:
+            raise InputError(f"The folder {path} holds no recording ({kinds}).")
+        return _one_per_subject(found)
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty. Copy or record it again.")
+    if path.suffix.lower() in _COMPANIONS:
+        raise InputError(f"{path} is only part of a recording. Give its {_COMPANIONS[path.suffix.lower()]} file.")
+    source = _file_source(path, options)
+    if source is None:
+        raise InputError(f"{path} is no recording that aadstream reads. Give {kinds}.")
+    return [source]
+
+
+def _is_subject(subject: str, wanted: str) -> bool:
+    if re.fullmatch(r"[\d\s,-]+", wanted):
+        digits = re.findall(r"\d+", subject)
+        return bool(digits) and int(digits[-1]) in parse_numbers(wanted, "--subject")
+    return subject.lower() in (name.strip().lower() for name in wanted.split(","))
+
+
+def find_sources(paths: Sequence[Path], options: SourceSettings) -> list[Source]:
+    """Every recording at these paths that `options.subject` admits."""
+    sources = [source for path in paths for source in _sources(path, options)]
+    places = [source.path.resolve() for source in sources]
+    if len(set(places)) < len(places):
+        twice = next(place for place in places if places.count(place) > 1)
+        raise InputError(f"{twice} is given twice, so its trials could not be held out. Give it once.")
+    if options.trial and any(source.reader in FORMATS.values() for source in sources):
+        raise InputError("--trial picks trials of a public data set. For other files, give --labels.")
+    if not options.subject:
+        return sources
+    chosen = [source for source in sources if _is_subject(source.subject, options.subject)]
+    if not chosen:
+        names = ", ".join(source.subject for source in sources if source.subject) or "none by name"
+        raise InputError(f"There is no subject {options.subject!r} here. Subjects: {names}.")
+    return chosen
+
+
+def open_recording(path: Path, options: SourceSettings) -> Recording:
+    sources = find_sources([path], options)
+    if len(sources) > 1:
+        names = ", ".join(source.subject or source.path.name for source in sources[:40])
+        raise InputError(f"{path} holds {len(sources)} recordings: {names}. Give one file, or --subject.")
+    return sources[0].read()

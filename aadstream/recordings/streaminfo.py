@@ -1,0 +1,153 @@
+"""A stream's header, which is the same XML on the network and in an XDF file."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+from aadstream import limits
+from aadstream.errors import InputError, check_range
+from aadstream.recordings.channels import Layout, lay_out
+from aadstream.recordings.recording import Event
+from aadstream.settings.groups import SourceSettings
+from aadstream.signals import ENVELOPE_CHANNELS
+
+DECISIONS_TYPE = "Decisions"
+OWN_EVENTS = "aadstream-events"
+DURATION_LABEL = "duration_s"
+RATE_TOLERANCE = 0.05
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    name: str
+    type: str
+    channel_count: int
+    rate_hz: float
+    format: str
+    labels: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    source_id: str = ""
+    uid: str = ""
+    host: str = ""
+    notes: Mapping[str, str] = field(default_factory=dict)
+    """What aadstream keeps under `desc/aadstream`."""
+
+    def __str__(self) -> str:
+        return f"{self.name!r} (host {self.host or '?'}, source_id {self.source_id!r}, uid {self.uid or '?'})"
+
+    @property
+    def is_markers(self) -> bool:
+        sparse = self.rate_hz == 0 and self.type.lower() in ("markers", "marker", "events", "trigger", "stim")
+        return self.format == "string" or sparse
+
+    def answers_to(self, name: str) -> bool:
+        return name in (self.name, self.source_id, self.uid)
+
+    def event(self, time_s: float, values: Sequence[object]) -> Event:
+        """One marker. A second channel labelled `duration_s` gives its length."""
+        duration_s = 0.0
+        if self.labels[1:2] == (DURATION_LABEL,) and len(values) > 1:
+            try:
+                duration_s = float(str(values[1]))
+            except ValueError:
+                duration_s = 0.0
+        text = values[0] if isinstance(values[0], str) else f"{values[0]:.15g}"
+        return Event(time_s, duration_s if math.isfinite(duration_s) else 0.0, text)
+
+    def layout(self, source: str, options: SourceSettings) -> Layout:
+        return lay_out(source, self.channel_count, self.labels, self.types, self.units, options)
+
+    def declared_rate_hz(self, source: str, options: SourceSettings) -> float:
+        rate_hz = self.rate_hz if options.rate is None else options.rate
+        if not rate_hz:
+            raise InputError(f"{source} declares no sampling rate. Give the amplifier's rate with --rate HZ.")
+        check_range(f"The rate of {source}", rate_hz, 0.01, limits.MAX_EEG_RATE_HZ, " Hz")
+        return rate_hz
+
+    def to_xml(self) -> bytes:
+        def add(parent: ElementTree.Element, **children: object) -> None:
+            for tag, value in children.items():
+                ElementTree.SubElement(parent, tag).text = _NOT_XML.sub("\ufffd", str(value))
+
+        root = ElementTree.Element("info")
+        add(root, name=self.name or "unnamed", type=self.type, channel_count=self.channel_count)
+        add(root, nominal_srate=float(self.rate_hz), channel_format=self.format)
+        add(root, source_id=self.source_id, uid=self.uid, hostname=self.host)
+        description = ElementTree.SubElement(root, "desc")
+        channels = ElementTree.SubElement(description, "channels")
+        for index, label in enumerate(self.labels):
+            kind, unit = ("".join(values[index : index + 1]) for values in (self.types, self.units))
+            add(ElementTree.SubElement(channels, "channel"), label=label, type=kind, unit=unit)
+        if self.notes:
+            add(ElementTree.SubElement(description, "aadstream"), **self.notes)
+        content: bytes = ElementTree.tostring(root, encoding="utf-8")
+        return content
+
+
+def eeg_header(name: str, eeg: tuple[str, ...], other: tuple[str, ...], rate_hz: float, **notes: str) -> StreamHeader:
+    """Of a stream that we make: float32, with the EEG in microvolts and then any other channels."""
+    types = ("EEG",) * len(eeg) + tuple("Envelope" if label in ENVELOPE_CHANNELS else "Misc" for label in other)
+    units = ("microvolts",) * len(eeg) + ("",) * len(other)
+    return StreamHeader(name, "EEG", len(types), rate_hz, "float32", eeg + other, types, units, name, notes=notes)
+
+
+def marker_header(name: str, source_id: str = "", labels: tuple[str, ...] = ("marker",)) -> StreamHeader:
+    return StreamHeader(name, "Markers", len(labels), 0, "string", labels, source_id=source_id)
+
+
+def parse_header(text: str) -> StreamHeader:
+    """Raises `ValueError` for anything that is no stream header."""
+    if "<!DOCTYPE" in text:
+        raise ValueError("a header may not declare entities")
+    try:
+        root = ElementTree.fromstring(_NOT_XML.sub("\ufffd", text))
+    except ElementTree.ParseError as error:
+        raise ValueError(str(error)) from None
+
+    def get(tag: str) -> str:
+        return (root.findtext(tag) or "").strip()
+
+    channels = root.findall("desc/channels/channel")
+    labels, types, units = (
+        tuple((channel.findtext(tag) or "").strip() for channel in channels) for tag in ("label", "type", "unit")
+    )
+    notes = {note.tag: note.text or "" for note in root.findall("desc/aadstream/*")}
+    kind = get("name"), get("type"), int(get("channel_count")), float(get("nominal_srate")), get("channel_format")
+    return StreamHeader(*kind, labels, types, units, get("source_id"), get("uid"), get("hostname"), notes)
+
+
+def matching(headers: Sequence[StreamHeader], wanted: str | None) -> list[StreamHeader]:
+    """The streams that could be the EEG: by name, source_id or uid if one is wanted, otherwise by type."""
+    if wanted:
+        exact = [header for header in headers if header.answers_to(wanted)]
+        named = exact or [header for header in headers if wanted.casefold() == header.name.casefold()]
+        return [header for header in named if not header.is_markers] or named
+    signals = [header for header in headers if not header.is_markers and header.type != DECISIONS_TYPE]
+    return [header for header in signals if header.type.lower() == "eeg"] or signals
+
+
+def only_match(matches: Sequence[StreamHeader], where: str, flag: str = "--stream") -> StreamHeader:
+    if len(matches) > 1:
+        listing = "".join(f"\n  {header}" for header in matches)
+        raise InputError(
+            f"{len(matches)} streams match {where}. Choose one by name, source_id or uid with {flag}:{listing}"
+        )
+    if matches[0].format == "string":
+        raise InputError(f"The stream {matches[0].name!r} carries text, not EEG. Choose another with --stream.")
+    return matches[0]
+
+
+def is_off_rate(declared_hz: float, real_hz: float) -> bool:
+    return abs(real_hz / declared_hz - 1) > RATE_TOLERANCE
+
+
+def wrong_rate(source: str, declared_hz: float, real_hz: float) -> InputError:
+    real_hz = round(real_hz, 1 if real_hz < 50 else 0)
+    return InputError(
+        f"The rate of {source} is declared as {declared_hz:g} Hz, but its samples come at {real_hz:g} Hz. "
+        "Correct the amplifier app's setting, or give the real rate with --rate HZ."
+    )

@@ -1,0 +1,67 @@
+"""`report.html` of an evaluation."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from aadstream.report.html import image, write_page
+from aadstream.report.plots import FAINT, LEFT, literal, panels, scalp_map, window_axis
+
+Result = dict[str, Any]
+
+
+def split_name(result: Result) -> str:
+    return f"{result['split']} (LEAKY)" if result["leaky"] else str(result["split"])
+
+
+def _curves(results: list[Result]) -> Figure:
+    splits = list(dict.fromkeys(split_name(result) for result in results))
+    decoders = list(dict.fromkeys(result["decoder"] for result in results))
+    plot, axes = panels(min(11, 3 + 4 * len(splits)), 3.6, len(splits))
+    for one, split in zip(axes, splits, strict=True):
+        own = [result for result in results if split_name(result) == split and result["curve"]]
+        for result in own:
+            windows_s, means = zip(*((point["window_s"], point["mean"]) for point in result["curve"]), strict=True)
+            colour = f"C{decoders.index(result['decoder'])}"
+            one.plot(windows_s, means, "o-", color=colour, label=literal(result["decoder"]))
+            low, high = zip(*(point["interval"] for point in result["curve"]), strict=True)
+            one.fill_between(windows_s, low, high, color=colour, alpha=0.13, linewidth=0)
+        chance = dict(sorted((point["window_s"], point["chance"]) for result in own for point in result["curve"]))
+        one.plot(list(chance), list(chance.values()), "--", color=FAINT, label="chance, by trials")
+        window_axis(one, list(chance))
+        one.set(title=f"split: {split}", ylim=(min(0.4, one.get_ylim()[0]), 1.02))
+    plot.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return plot
+
+
+def _insight(result: Result, summary: Result) -> Figure:
+    """What the decoder uses: bands and channels."""
+    plot, (bands, scalp) = panels(9, 3, 2)
+    names = sorted(result["bands"], key=lambda name: "without" not in name)[::-1]
+    bands.barh(names, [result["bands"][name] - 0.5 for name in names], left=0.5, color=LEFT)
+    whole = [point["mean"] for point in result["curve"] if point["window_s"] == result["judged_window_s"]]
+    bands.vlines(whole, -0.5, len(names) - 0.5, color=FAINT, linestyle="--")
+    bands.set(
+        xlim=(0.4, 1), title=f"Bands, at {result['judged_window_s']:g} s (dashed: all bands)", visible=bool(names)
+    )
+    bands.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    scalp.set(title=result["channel_map_title"], visible=bool(result["channel_map"]))
+    if result["channel_map"]:
+        scalp_map(scalp, result["channel_map"], summary["positions"], summary["channels"])
+    return plot
+
+
+def write_report(path: Path, summary: Result) -> None:
+    sides = summary["results"] if summary["task"] == "side" else []
+    first = [one for one in sides if one["split"] == sides[0]["split"] and (one["bands"] or one["channel_map"])]
+    write_page(
+        path,
+        "evaluation.html",
+        summary=summary,
+        split_name=split_name,
+        curves=image(_curves(sides)) if sides else None,
+        windows=sorted({point["window_s"] for result in sides for point in result["curve"]}),
+        insights=[(result, image(_insight(result, summary))) for result in first],
+    )

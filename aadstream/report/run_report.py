@@ -1,0 +1,86 @@
+"""`report.html` of a replay, a live session or a calibration."""
+
+import json
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from aadstream.decoding.card import ModelCard
+from aadstream.decoding.decisions import STATUSES
+from aadstream.report.html import image, sounds, write_page
+from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, panels, switch_against_comfort, window_axis
+from aadstream.session.outcome import Run
+from aadstream.session.sound import PATTERN_AZIMUTHS_DEG
+from aadstream.signals import Array, runs
+
+_MOST_POINTS = 3000
+
+
+def _timeline(run: Run) -> Figure:
+    plot, (axes,) = panels(10, 3)
+    track = run.track
+    times_s, decided = track["time_s"], track["status"] == STATUSES.index("ok")
+    for side, colour in (("left", LEFT), ("right", RIGHT)):
+        spans = [(trial.start_s, trial.stop_s - trial.start_s) for trial in run.trials if trial.side == side]
+        if spans:
+            axes.broken_barh(
+                spans, (0.5 * (side == "left"), 0.5), color=colour, alpha=0.22, linewidth=0, label=f"attending {side}"
+            )
+    faulty = track["status"] > STATUSES.index("warmup")
+    spans = [
+        (times_s[start], times_s[stop - 1] - times_s[start] + 0.06) for start, stop in runs(faulty) if faulty[start]
+    ]
+    if spans:
+        axes.broken_barh(spans, (-0.05, 0.04), color="#c0392b", label="no usable EEG")
+    some = slice(None, None, 1 + len(track) // _MOST_POINTS)
+    p_left = np.where(decided, track["p_left"], np.nan)
+    axes.plot(times_s[some], p_left[some], ".", color=FAINT, markersize=1.5, label="p(left)")
+    axes.plot(times_s[some], track["steer"][some], color=INK, linewidth=1.3, label="steer")
+    if track.scores:
+        scores = np.array(track.scores)
+        axes.plot(scores[:, 0], scores[:, 1] / 100, color="#2e9e6b", label="attention score / 100")
+    axes.set(xlabel="time (s)", ylim=(-0.06, 1.03), xlim=(0, max(1.0, run.summary["seconds"])))
+    axes.set_yticks([0, 0.5, 1], ["right", "neutral", "left"])
+    plot.legend(loc="outside upper center", ncols=6, frameon=False, markerscale=5)
+    return plot
+
+
+def _beams(pattern_db: Array) -> Figure:
+    plot = Figure((4.2, 4.2), layout="constrained")
+    axes = plot.add_subplot(projection="polar", theta_offset=np.pi / 2)
+    for gains_db, side, colour in zip(pattern_db.T, ("left", "right"), (LEFT, RIGHT), strict=True):
+        axes.plot(np.radians(PATTERN_AZIMUTHS_DEG), np.maximum(gains_db, -30), color=colour, label=f"{side} beam")
+    axes.set_ylim(-30, max(5.0, float(pattern_db.max()) + 1))
+    axes.set_yticks([-20, -10, 0], ["-20", "-10", "0 dB"], size=8)
+    axes.set_xticks(np.radians([0, 90, 180, 270]), ["front", "left", "back", "right"])
+    plot.legend(loc="outside lower center", ncols=2, frameon=False)
+    return plot
+
+
+def _model(card: ModelCard) -> Figure:
+    plot, (curve, controllers) = panels(10, 3, 2)
+    windows_s = [point.window_s for point in card.curve]
+    curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
+    window_axis(curve, windows_s)
+    measured = {name: tuning.measured for name, tuning in card.controllers.items()}
+    chosen = {
+        name: (one.switch_s, one.comfort) for name, one in measured.items() if one and one.switch_s and one.comfort
+    }
+    switch_against_comfort(controllers, {name: tuning.frontier for name, tuning in card.controllers.items()}, chosen)
+    return plot
+
+
+def write_report(run: Run, verdict: str = "") -> None:
+    heard, card = run.heard, run.card
+    write_page(
+        run.folder / "report.html",
+        "run.html",
+        summary=run.summary,
+        verdict=verdict,
+        card=card,
+        timeline=image(_timeline(run)),
+        clips=sounds(heard.clips, heard.rate_hz),
+        beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
+        model=image(_model(card)) if card and card.curve and card.controllers else None,
+        details=json.dumps(run.summary, indent=2, ensure_ascii=False),
+    )

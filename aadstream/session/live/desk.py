@@ -1,0 +1,49 @@
+"""What the experimenter or a protocol can do in a live session, and the outlets that tell other programs of it."""
+
+import uuid
+from dataclasses import replace
+
+from aadstream.decoding.decisions import Decision
+from aadstream.devices import lsl
+from aadstream.session.live.player import Player
+from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
+from aadstream.session.live.status import Command
+from aadstream.settings.groups import MAX_DEPTH_DB
+
+
+class Outlets:
+    def __init__(self) -> None:
+        source_id = f"aadstream-{uuid.uuid4().hex[:12]}"
+        self.decisions = lsl.open_outlet(replace(DECISIONS, source_id=f"{source_id}-decisions"))
+        self.events = lsl.open_outlet(replace(OWN_MARKERS, source_id=f"{source_id}-events"))
+
+    def close(self) -> None:
+        self.decisions = self.events = None  # pylsl closes an outlet when nothing refers to it
+
+
+class Desk:
+    """Any thread may use it. Each use is recorded as a marker."""
+
+    def __init__(self, outlets: Outlets, clock: lsl.RunClock, player: Player, recorder: Recorder) -> None:
+        self._outlets, self._clock, self._player, self._recorder = outlets, clock, player, recorder
+        self.depth_db, self.bypass = player.sound.aid.depth_db, False
+        self.cue = self.note = ""
+
+    def publish(self, decision: Decision) -> None:
+        self._outlets.decisions.push_sample(decision_values(decision), self._clock.zero_s + decision.time_s)
+
+    def mark(self, text: str) -> None:
+        now_s = lsl.local_clock()
+        self._outlets.events.push_sample([text], now_s)
+        self._recorder.marker(OWN_MARKERS, now_s, [text])
+
+    def obey(self, command: Command) -> None:
+        name, value = command
+        if name == "mark" and self.cue:  # under a protocol, only its cues are labels
+            return
+        if name == "depth":
+            self.depth_db = min(max(float(value), 0.0), MAX_DEPTH_DB)
+        elif name == "bypass":
+            self.bypass = bool(value)
+        self._player.set_depth(0.0 if self.bypass else self.depth_db)
+        self.mark(str(value) if name == "mark" else f"{name}={float(value):g}")

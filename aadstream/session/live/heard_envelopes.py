@@ -1,0 +1,34 @@
+"""The talkers' envelopes in a live session."""
+
+import numpy as np
+
+from aadstream.audio.envelope import Envelope, sample_envelopes
+from aadstream.eeg.ring import RingBuffer
+from aadstream.session.live.audio_process import HEARD_S, TALKERS
+from aadstream.session.live.player import Player
+from aadstream.signals import Array
+
+
+class LiveEnvelopes:
+    """The envelopes of what was heard, looked up by time, so the EEG's and the audio's clocks may drift apart."""
+
+    def __init__(self, player: Player, kind: str) -> None:
+        self._player = player
+        self._reader = player.listen()
+        self._envelope = Envelope(kind, player.rate_hz)
+        self._recent = RingBuffer(round(HEARD_S * self._envelope.rate_hz), 2)
+        self._count = 0
+        self._zero_s = 0.0
+
+    def at(self, times_s: Array) -> Array:
+        """`times_s` are on the clock of `time.perf_counter`."""
+        values = self._envelope.process(self._reader.take()[:, TALKERS])
+        self._recent.write(values)
+        self._count += len(values)
+        if not self._count:
+            return np.zeros((len(times_s), 2))
+        zero_s = self._player.in_the_air_s
+        jump_s = zero_s - self._zero_s
+        self._zero_s += jump_s if abs(jump_s) > 0.1 else 0.1 * jump_s  # callbacks come unevenly
+        first_s = self._zero_s + (self._count - len(self._recent)) / self._envelope.rate_hz
+        return sample_envelopes(self._recent.latest(len(self._recent)), self._envelope.rate_hz, times_s - first_s)

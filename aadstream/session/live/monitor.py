@@ -1,0 +1,92 @@
+"""Shows a live session, from a thread that may be slow without delaying the loop."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Sequence
+
+from aadstream.audio.aid import HearingAid
+from aadstream.decoding.decisions import Decision
+from aadstream.session.live.session import LiveSession
+from aadstream.session.live.status import Display, Setup, Status
+
+SHOW_S = 0.1
+LATE_MS = 1000
+log = logging.getLogger(__name__)
+
+
+class Monitor:
+    """`decided` is a sink, and `show` runs beside the loop."""
+
+    def __init__(self, session: LiveSession, displays: Sequence[Display]) -> None:
+        self._session, self._displays, self._warnings = session, displays, session.warnings
+        self._card = session.models.side.card
+        self._recent: deque[Decision] = deque(maxlen=1024)
+        self._delay_ms: float | None = None
+        self._fault = ""
+
+    def decided(self, decision: Decision) -> None:
+        if decision.status == "ok":
+            self._delay_ms = 1e3 * (self._session.clock.now_s() - decision.time_s)
+        self._recent.append(decision)
+
+    def show(self, done: threading.Event) -> None:
+        setup, finished = self._setup(), False
+        for display in self._displays:
+            display.begin(setup)
+        while not finished:
+            finished = done.wait(SHOW_S)
+            self._narrate(status := self._status())
+            for command in [command for display in self._displays for command in display.update(status)]:
+                self._session.desk.obey(command)
+
+    def _setup(self) -> Setup:
+        session, models = self._session, self._session.models
+        sound, counts = session.player.sound, session.player.counts
+        pattern_db, chain_s = sound.pattern_db(), HearingAid(sound.beams, sound.aid).delay_frames / sound.beams.rate_hz
+        return Setup(
+            f"{models.side.name}, {models.controller}, {sound.beamformer}" if models.trained else "calibration",
+            session.source.stream.name,
+            self._card.channels,
+            self._card.positions,
+            sound.scene.angles_deg,
+            None if pattern_db is None else pattern_db.round(1).tolist(),
+            1e3 * (chain_s + counts.input_latency_s + counts.output_latency_s),
+            tuple(self._warnings),
+        )
+
+    def _status(self) -> Status:
+        session, desk, recorder = self._session, self._session.desk, self._session.recorder
+        front_end, now_s, scores = session.decoder.front_end, session.clock.now_s(), recorder.track.scores
+        return Status(
+            [self._recent.popleft() for _ in range(len(self._recent))],
+            next((trial.side for trial in recorder.trials if trial.start_s <= now_s < trial.stop_s), ""),
+            desk.cue,
+            desk.note,
+            front_end.levels.round(2).tolist(),
+            dict(front_end.bad.reasons),
+            self._delay_ms,
+            session.player.counts.dropouts,
+            session.source.gaps,
+            desk.depth_db,
+            desk.bypass,
+            scores[-1][1] if scores else None,
+        )
+
+    def _narrate(self, status: Status) -> None:
+        """Say once what went wrong, and when it is over."""
+        warnings, names = self._warnings, self._card.channels
+        for decision in status.decisions:
+            if decision.status in ("stale", "gap", "artifact") and self._fault != decision.status:
+                log.warning("At %.1f s steer goes to neutral: %s.", decision.time_s, decision.detail.rstrip("."))
+                self._fault = decision.status
+            elif decision.status == "stale":
+                warnings.note(f"For a time steer was neutral: {decision.detail.rstrip('.')}.")
+            elif decision.status == "ok" and self._fault:
+                log.info("At %.1f s decoding has resumed.", decision.time_s)
+                self._fault = ""
+        for index, why in status.bad.items() if len(status.bad) <= len(names) // 8 else ():
+            warnings.add(f"Channel {names[index]} is {why}: it is repaired from its neighbours.")
+        if (status.delay_ms or 0) > LATE_MS:
+            warnings.add("By its stamps, the EEG arrives over a second late. Check the amplifier app's buffering.")
+        warnings.add(*self._session.source.notes)

@@ -1,0 +1,105 @@
+"""Runs a live session, from its settings to its summary."""
+
+import gc
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from aadstream.devices.scout import find_amplifier
+from aadstream.devices.sound_cards import Output, find_output
+from aadstream.errors import Warnings
+from aadstream.processes import loop_priority
+from aadstream.progress import Progress, no_progress
+from aadstream.session.folder import RunFolder
+from aadstream.session.live.monitor import Monitor
+from aadstream.session.live.session import LiveSession, open_session
+from aadstream.session.live.status import Display
+from aadstream.session.loop import run_loop
+from aadstream.session.models import load_models
+from aadstream.session.outcome import Heard, Run, conclude
+from aadstream.session.render import render
+from aadstream.session.sound import RenderedTalkers, Sound, passages_for, prepare_sound
+from aadstream.settings.session_file import SessionSettings
+
+
+@contextmanager
+def beside(work: Callable[[threading.Event], None], stop: threading.Event) -> Iterator[None]:
+    """Run `work` in a thread, which is to end once the event is set. It is set at the end of the block."""
+    thread = threading.Thread(target=work, args=(stop,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(5)
+
+
+def steer(session: LiveSession, displays: Sequence[Display]) -> bool:
+    """Run the loop until the time is up, `session.stop` is set, or Ctrl-C. True if it had real-time priority."""
+    monitor = Monitor(session, displays)
+    gc.freeze()
+    try:
+        with beside(monitor.show, threading.Event()), threadpool_limits(1), loop_priority() as realtime:
+            run_loop(session.stretches, session.decoder, [*session.sinks, monitor.decided])
+    finally:
+        gc.unfreeze()
+    return realtime
+
+
+def warn_if_loud(sound: Sound, output: Output) -> None:
+    if output.device and (most_db := sound.aid.most_gain_db) > 0:
+        logging.getLogger(__name__).warning(
+            "These settings amplify by up to %.0f dB. Start with the volume low.", most_db
+        )
+
+
+def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: Heard | None = None) -> Run:
+    """Write the summary of a session that is closed."""
+    recorder, player, source, counts = session.recorder, session.player, session.source, session.player.counts
+    trials = [
+        replace(t, stop_s=min(t.stop_s, source.last_s + 1e-3)) for t in recorder.trials if t.start_s < source.last_s
+    ]
+    if heard is None:
+        clips, limited = recorder.clips[: recorder.sound_frames], counts.limited_frames / max(1, recorder.sound_frames)
+        heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
+        heard.clips = {"unprocessed": clips[:, :2], "steered": clips[:, 2:]}
+    session.warnings.add(*heard.warnings())
+    facts = {
+        "mode": mode,
+        "source": source.stream.name,
+        "simulated": source.stream.notes.get("simulated") == "true",
+        "eeg_gaps": source.gaps,
+        "eeg_samples": source.samples,
+        "backlog_hops": source.backlog_hops,
+        "dropouts": counts.dropouts + counts.errors if player.output.device else None,
+        "audio_restarts": player.restarts,
+        "decoder_restarts": session.network.restarts if session.network else 0,
+        "output_device": player.output.device,
+        "warnings": session.warnings,
+        "settings": settings,
+    }
+    return conclude(recorder.folder, session.models, recorder.track, trials, heard, **facts)
+
+
+def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progress: Progress = no_progress) -> Run:
+    """Write the run's folder, all but its report."""
+    out, warnings, passages = RunFolder(settings.run, settings.inputs()), Warnings(), passages_for(settings.sound.scene)
+    models, output = load_models(settings.decoding, warnings), find_output(settings.devices, warnings)
+    sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
+    warn_if_loud(sound, output)
+    with (
+        find_amplifier(settings.source, settings.lsl) as found,
+        open_session(settings, found, models, sound, output, out, warnings) as session,
+    ):
+        steer(session, displays)
+    run = finish(session, settings, "live")  # first without the slow part, which the user may interrupt
+    if run.trials and isinstance(sound.source, RenderedTalkers):
+        again = render(
+            prepare_sound(settings.sound, passages), run.track, run.trials, session.source.last_s, None, progress
+        )
+        run = finish(session, settings, "live", replace(run.heard, benefit=again.benefit))
+    return run

@@ -1,0 +1,87 @@
+"""Memory shared between processes. Each value has one writer, so nothing is locked."""
+
+import ctypes
+from multiprocessing.sharedctypes import RawArray, RawValue
+from typing import Any
+
+import numpy as np
+
+from aadstream.signals import Array
+
+
+class Controls(ctypes.Structure):
+    """Between the loop and the audio callback."""
+
+    _fields_ = (
+        # Written by the loop.
+        ("steer", ctypes.c_double),
+        ("depth_db", ctypes.c_double),
+        ("heartbeat", ctypes.c_int64),
+        ("playing", ctypes.c_int64),
+        ("paused", ctypes.c_int64),
+        ("stopping", ctypes.c_int64),
+        # Written by the audio process.
+        ("callbacks", ctypes.c_int64),
+        ("dropouts", ctypes.c_int64),
+        ("errors", ctypes.c_int64),
+        ("source_frames", ctypes.c_int64),
+        ("limited_frames", ctypes.c_int64),
+        ("realtime", ctypes.c_int64),
+        ("input_latency_s", ctypes.c_double),
+        ("output_latency_s", ctypes.c_double),
+        ("zero_s", ctypes.c_double),  # the `perf_counter` time at which frame 0 would have been made
+        ("message", ctypes.c_char * 512),
+    )
+
+
+def new_controls() -> Any:
+    return RawValue(Controls)
+
+
+class SharedRing:
+    """A ring of float32 rows with one writer. Each reader keeps its own position."""
+
+    def __init__(self, capacity: int, channels: int) -> None:
+        self.__setstate__((capacity, RawArray(ctypes.c_float, capacity * channels), RawValue(ctypes.c_int64)))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.capacity, self._memory, self._written
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.capacity: int = state[0]
+        self._memory, self._written = state[1:]
+        self._rows: Array = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
+
+    @property
+    def written(self) -> int:
+        return int(self._written.value)
+
+    def write(self, block: Array) -> None:
+        start = self._written.value % self.capacity
+        first = min(len(block), self.capacity - start)
+        self._rows[start : start + first] = block[:first]
+        if first < len(block):
+            self._rows[: len(block) - first] = block[first:]
+        self._written.value += len(block)
+
+    def read(self, position: int, count: int) -> Array:
+        """Rows that are still in the ring: a view, unless they wrap."""
+        start = position % self.capacity
+        if start + count <= self.capacity:
+            return self._rows[start : start + count]
+        return np.concatenate([self._rows[start:], self._rows[: start + count - self.capacity]])
+
+
+class RingReader:
+    """Follows a ring. What was overwritten before it was read comes back as zeros."""
+
+    def __init__(self, ring: SharedRing) -> None:
+        self._ring = ring
+        self.position = 0
+
+    def take(self) -> Array:
+        count = self._ring.written - self.position
+        kept = min(count, self._ring.capacity * 7 // 8)
+        self.position += count
+        rows = self._ring.read(self.position - kept, kept)
+        return rows.copy() if kept == count else np.pad(rows, ((count - kept, 0), (0, 0)))

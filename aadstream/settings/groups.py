@@ -1,0 +1,143 @@
+"""The settings of a replay or a live session. Each name is a flag, a key in a session file and a Python keyword."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aadstream import limits
+from aadstream.errors import InputError
+from aadstream.settings.declare import Group, numbers, setting
+
+MAX_DEPTH_DB = 120.0
+
+
+@dataclass(frozen=True)
+class RunSettings(Group):
+    heading = "The run"
+    recording: Path | None = None
+    out: Path | None = setting(None, "The folder to write.", "DIR")
+    force: bool = setting(False, "Replace an earlier run.")
+    seconds: float | None = setting(
+        None, "Stop after this long.", "S", within=(0.1, limits.MAX_SECONDS, " s"), unset="at Ctrl-C"
+    )
+
+
+@dataclass(frozen=True)
+class DecodingSettings(Group):
+    heading = "Decoding"
+    model: Path | None = setting(None, "A model from `aadstream train`.", "MODEL.onnx")
+    score_model: Path | None = setting(None, "An attention-score model to run beside it.", "MODEL.onnx")
+    controller: str = setting("markov", "What turns the decoder's output into a steer.", choices=("markov", "hmm"))
+
+
+@dataclass(frozen=True)
+class SourceSettings(Group):
+    """What a user can say about a recording or a stream that it does not say itself."""
+
+    heading = "The EEG"
+    stream: str | None = setting(None, "The EEG stream's name, source_id or uid, live or in an XDF file.", "NAME")
+    channels: str | None = setting(
+        None, "biosemi32, biosemi64, biosemi128, a channel list's file, or labels between commas.", "NAMES"
+    )
+    box: int | None = setting(None, "Which box of a BioSemi chain.", "N")
+    unit: str | None = setting(None, "The real unit: V, mV, uV, nV, or microvolts per count.", "UNIT")
+    rate: float | None = setting(
+        None,
+        "The real sampling rate, if the declared one is wrong.",
+        "HZ",
+        within=(limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz"),
+    )
+    subject: str | None = setting(None, "A data set's subjects, such as 3, S3 or 1-4.", "WHICH")
+    trial: str | None = setting(None, "A data set's trials, such as 3 or 1-8.", "WHICH")
+    partial: bool = setting(False, "Use what there is of a file that is cut short.")
+
+
+def _events(value: Any) -> Any:
+    """In a file, it may be a table."""
+    if not isinstance(value, dict):
+        return value
+    named = ((side, name) for side, names in value.items() for name in (names if isinstance(names, list) else [names]))
+    return ",".join(f"{side}={name}" for side, name in named)
+
+
+@dataclass(frozen=True)
+class LabelSettings(Group):
+    heading = "Labels"
+    events: str | None = setting(
+        None,
+        "Which events mean left and right. With stop=NAME, that one ends a trial.",
+        "left=T1,right=T2",
+        tidy=_events,
+    )
+    labels: Path | None = setting(None, "A table of onset, duration and label, in place of the events.", "EVENTS.csv")
+
+
+@dataclass(frozen=True)
+class TalkerSettings(Group):
+    heading = "The scene"
+    talkers: tuple[Path, Path] | None = setting(None, "The two talkers' audio files.", "LEFT RIGHT")
+
+
+@dataclass(frozen=True)
+class SceneSettings(TalkerSettings):
+    audio: Path | None = setting(None, "Recorded microphones, in place of talkers in a room.", "MICS.wav")
+    rt60: float = setting(0.3, "The simulated room's reverberation time. With 0 there is no room.", "S")
+    head: str | None = setting(None, "bte6, ears or a SOFA file.", "HEAD", unset="by the number of microphones")
+    angles: tuple[float, float] = setting(
+        (60.0, -60.0),
+        "The talkers' azimuths in degrees. Left is positive.",
+        "LEFT,RIGHT",
+        within=(-180, 180, " degrees"),
+        tidy=numbers("the angles", "60,-60"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.angles[0] <= self.angles[1]:
+            raise InputError("--angles takes two different angles, the left talker first. Left is positive: 60,-60.")
+
+
+@dataclass(frozen=True)
+class BeamSettings(Group):
+    heading = "Beams"
+    beamformer: str = setting("das", "How the talkers are told apart.", choices=("das", "mvdr", "learned", "ideal"))
+    fit: tuple[Path, Path] | None = setting(None, "Each talker alone, for learned beams.", "LEFT RIGHT")
+    depth: float = setting(12.0, "How far the other talker is turned down.", "DB", within=(0, MAX_DEPTH_DB, " dB"))
+
+
+@dataclass(frozen=True)
+class FittingSettings(Group):
+    heading = "Fitting"
+    gain: float = setting(0.0, "Overall gain before the limiter.", "DB", within=(-80, 20, " dB"))
+    audiogram: Path | None = setting(None, "Each ear's thresholds, for NAL-R gain.", "FILE.csv")
+    compression: float = setting(1.0, "Compression in three bands. With 1 there is none.", "RATIO", within=(1, 10))
+
+
+@dataclass(frozen=True)
+class SoundSettings(Group):
+    scene: SceneSettings = SceneSettings()
+    beams: BeamSettings = BeamSettings()
+    fitting: FittingSettings = FittingSettings()
+
+
+@dataclass(frozen=True)
+class LslSettings(Group):
+    heading = "LSL"
+    network: bool = setting(False, "Let LSL look beyond this machine.")
+    wait: float = setting(5.0, "How long to look for the stream.", "S", within=(0, limits.MAX_SECONDS, " s"))
+    markers: str | None = setting(None, "Take only this marker stream.", "NAME", unset="all")
+
+
+@dataclass(frozen=True)
+class DeviceSettings(Group):
+    heading = "Sound devices"
+    input_device: str | None = setting(None, "The microphones: words from a name that `doctor` lists.", "NAME")
+    output_device: str | None = setting(None, "The headphones. With none, nothing is played.", "NAME|none")
+    block: int = setting(256, "Frames in each audio block.", "FRAMES", within=(16, 8192, " frames"))
+
+
+@dataclass(frozen=True)
+class PageSettings(Group):
+    heading = "The live page"
+    dashboard: bool = setting(False, "Serve the live page on 127.0.0.1.")
+    port: int = setting(0, "The live page's port. With 0, any that is free.", "PORT", within=(0, 65535))

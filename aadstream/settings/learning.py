@@ -1,0 +1,70 @@
+"""The settings of simulating, calibrating, training and evaluating."""
+
+from dataclasses import dataclass
+
+from aadstream import limits
+from aadstream.errors import InputError
+from aadstream.settings.declare import Group, numbers, setting
+
+
+@dataclass(frozen=True)
+class Effects(Group):
+    heading = "What is in the EEG, as a multiple of its usual size"
+    attention: float = setting(1.0, "Lateralised alpha and beta power.", "SIZE", within=(0, 20))
+    tracking: float = setting(1.0, "Responses that follow the attended talker's envelope.", "SIZE", within=(0, 20))
+    fingerprint: float = setting(1.0, "Drift from trial to trial, unrelated to the side.", "SIZE", within=(0, 20))
+    gaze: float = setting(0.0, "Glances and eye-muscle tone towards the attended side.", "SIZE", within=(0, 20))
+
+
+@dataclass(frozen=True)
+class Plan(Group):
+    heading = "The trials"
+    trials: int = setting(20, "How many trials, half of them to each side.", "N", within=(4, 1000))
+    trial_seconds: float = setting(30.0, "Each trial's length.", "S", within=(2, 3600, " s"))
+    cue_seconds: float = setting(2.0, "How long the cue shows before a trial.", "S", within=(0.1, 60, " s"))
+    rest_seconds: float = setting(3.0, "The pause after a trial.", "S", within=(0, 600, " s"))
+    seed: int | None = setting(None, "Fixes the order of the trials.", "N", within=(0, 2**31))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.trials % 2:
+            raise InputError(f"--trials is {self.trials}. Give an even number, so that the sides balance.")
+
+
+@dataclass(frozen=True)
+class MethodSettings(Group):
+    heading = "The decoder"
+    decoder: str = setting("cnn", "cnn, csp, linear, fused or another from docs/decoders.md.", "NAME")
+    recipe: str = setting("default", "Our training recipe, or the published one.", choices=("default", "paper"))
+    epochs: int | None = setting(None, "Passes over the data.", "N", within=(1, 100_000), unset="the recipe's")
+    window: float | None = setting(None, "The window length to train on.", "S", unset="the decoder's")
+    envelope: str = setting("gammatone", "The kind of speech envelope.", choices=("gammatone", "hilbert"))
+    artifact_filter: bool = setting(False, "Fit a Wiener artefact filter into the model.")
+    image_size: int = setting(64, "The gadf decoders' image size.", "PIXELS", within=(16, 1024))
+
+
+@dataclass(frozen=True)
+class EntrySettings(MethodSettings):
+    """One decoder in a comparison."""
+
+    name: str = ""
+    pooled: bool | None = setting(None, "Train one model on all subjects.", unset="for score decoders only")
+
+
+@dataclass(frozen=True)
+class ComparisonSettings(Group):
+    heading = "The comparison"
+    splits: tuple[str, ...] = setting(
+        ("trial",), "trial, run, story-speaker, subject, or the leaky within-trial.", "SPLIT", flag="--split"
+    )
+    folds: int | None = setting(None, "For the trial split.", "N", within=(2, 1000), unset="5, or 12 for scores")
+    seeds: int = setting(1, "How many times to train each model.", "N", within=(1, 1000))
+    windows: tuple[float, ...] = setting(
+        (0.13, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0),
+        "Window lengths in seconds.",
+        "S,S",
+        within=(0.05, limits.MAX_WINDOW_S, " s"),
+        tidy=numbers("--windows", "0.25,1,10"),
+    )
+    audit: bool = setting(True, "Check for fingerprints and gaze.")
+    bands: bool = setting(True, "Test each frequency band removed and alone.")

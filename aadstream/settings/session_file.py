@@ -1,0 +1,50 @@
+"""All the groups of a session together, from flags and a session file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aadstream.errors import InputError
+from aadstream.files.text import read_toml
+from aadstream.schema import build, convert, flat_values, from_versioned
+from aadstream.settings import groups
+from aadstream.settings.declare import Group
+
+FORMAT = 1
+_ALTERNATIVES = ("audio", "talkers", "input_device")
+
+
+@dataclass(frozen=True)
+class SessionSettings(Group):
+    run: groups.RunSettings = groups.RunSettings()
+    decoding: groups.DecodingSettings = groups.DecodingSettings()
+    source: groups.SourceSettings = groups.SourceSettings()
+    labelling: groups.LabelSettings = groups.LabelSettings()
+    sound: groups.SoundSettings = groups.SoundSettings()
+    lsl: groups.LslSettings = groups.LslSettings()
+    devices: groups.DeviceSettings = groups.DeviceSettings()
+    page: groups.PageSettings = groups.PageSettings()
+
+    def __post_init__(self) -> None:
+        if len(given := [name.replace("_", "-") for name in _ALTERNATIVES if flat_values(self)[name]]) > 1:
+            raise InputError(f"--{given[0]} and --{given[1]} both say what is heard. Give one of them.")
+
+
+def session_settings(config: str | Path | None = None, **given: Any) -> SessionSettings:
+    """A session file's settings, overridden by those `given` that are not None.
+
+    Paths in the file are taken from the file's folder.
+    """
+    given = convert(SessionSettings, {name: value for name, value in given.items() if value is not None})
+    settings = SessionSettings()
+    if config:
+        path = Path(config)
+        settings = from_versioned(
+            path, read_toml(path), FORMAT, lambda values: build(SessionSettings, values, path.parent)
+        )
+        for name in ("head", "channels"):  # each is a name or a path
+            if (value := flat_values(settings)[name]) and len(value) < 200 and (path.parent / value).is_file():
+                settings = settings.changed(**{name: str(path.parent / value)})
+    if set(_ALTERNATIVES) & set(given):
+        given = dict.fromkeys(_ALTERNATIVES) | given
+    return settings.changed(**given)

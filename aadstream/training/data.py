@@ -1,0 +1,104 @@
+"""The recordings to learn from, each read once and cut into trials."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from aadstream.errors import InputError
+from aadstream.progress import Progress
+from aadstream.recordings.caps import label_key
+from aadstream.recordings.envelopes import with_envelopes
+from aadstream.recordings.labels import Labels, load_labels
+from aadstream.recordings.recording import Recording
+from aadstream.recordings.sources import Source, find_sources
+from aadstream.settings.declare import Group
+from aadstream.settings.groups import LabelSettings, SourceSettings, TalkerSettings
+from aadstream.training.examples import Example, View, cut_examples, labelled_stretches
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Data(Group):
+    """Which recordings, and how to read them."""
+
+    recordings: tuple[Path, ...] = ()
+    source: SourceSettings = SourceSettings()
+    labelling: LabelSettings = LabelSettings()
+    scene: TalkerSettings = TalkerSettings()
+
+    @cached_property
+    def labels(self) -> Labels:
+        return load_labels(self.labelling)
+
+    def sources(self) -> list[Source]:
+        sources = find_sources(self.recordings, self.source)
+        if self.labels.table is not None and len(sources) > 1:
+            raise InputError("--labels describes one recording, but several are given. Use their own events.")
+        return sources
+
+    def examples(self, recording: Recording, view: View, task: str) -> list[Example]:
+        stretches = labelled_stretches(recording, self.labels, task)
+        if view.envelope:
+            recording = with_envelopes(recording, view.envelope, self.scene.talkers)
+        return cut_examples(recording, stretches, view)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the recordings share."""
+
+    channels: tuple[str, ...]
+    other_channels: tuple[str, ...]
+    cap: str
+    simulated: bool = False
+    fingerprints: tuple[str, ...] = ()
+
+    def including(self, recording: Recording) -> "Survey":
+        there = set(map(label_key, recording.columns))
+        return replace(
+            self,
+            channels=tuple(label for label in self.channels if label_key(label) in there),
+            other_channels=tuple(label for label in self.other_channels if label_key(label) in there),
+            simulated=self.simulated or recording.simulated,
+            fingerprints=(*self.fingerprints, recording.fingerprint()),
+        )
+
+
+def read_each(
+    sources: Sequence[Source], take: Callable[[int, Recording, Survey], T], progress: Progress
+) -> tuple[Survey, list[T]]:
+    """What `take` makes of each recording, given the channels that all share. One is in memory at a time.
+
+    A recording is read again only if a later one turns out to lack some of its channels.
+    """
+    surveys: list[Survey] = []
+    results, all_labels, most = [], set[str](), 0
+    for index, source in enumerate(sources):
+        progress("Reading and filtering", index / len(sources))
+        recording = source.read()
+        for warning in recording.warnings:
+            log.warning("%s", warning)
+        found = surveys[-1] if surveys else Survey(recording.channels, recording.other_channels, recording.cap)
+        surveys.append(found := found.including(recording))
+        if (first := found.fingerprints.index(found.fingerprints[-1])) < index:
+            raise InputError(f"{source.path} starts with the same EEG as {sources[first].path}. Give one of them.")
+        all_labels, most = all_labels | set(recording.channels), max(most, len(recording.channels))
+        if len(found.channels) < max(2, most // 2):
+            raise InputError(
+                f"The recordings share only {len(found.channels)} EEG channels. Give recordings of one cap, with at "
+                "least two channels, or name the channels with --channels."
+            )
+        results.append(take(index, recording, found))
+        del recording
+    shared = set(map(label_key, found.channels + found.other_channels))
+    if dropped := sorted(label for label in all_labels if label_key(label) not in shared):
+        log.warning("Not every recording has %s, so these channels are left out.", ", ".join(dropped))
+    for index, earlier in enumerate(surveys):
+        if (earlier.channels, earlier.other_channels) != (found.channels, found.other_channels):
+            results[index] = take(index, sources[index].read(), found)
+    return found, results
