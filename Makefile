@@ -19,7 +19,8 @@ lint: .venv/installed-dev
 
 TABLES ?= beams controllers
 tables: .venv/installed-dev
-	$(BIN)/python docs/measure/tables.py $(TABLES)
+	$(PIP) --no-deps pyclarity pyyaml
+	$(BIN)/python -m docs.measure.tables $(TABLES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

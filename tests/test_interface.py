@@ -9,7 +9,7 @@ from tests import interface
 from tests.conftest import ROOT
 
 RELEASES = [json.loads(path.read_text("utf-8")) for path in sorted(ROOT.glob("tests/released/*/interface.json"))]
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {"beamformer": "das-mask"}
 """The only defaults that differ from a release's. The upgrade steps in the docs name each."""
 
 

@@ -1,6 +1,7 @@
 """Heads: how sound from each direction reaches each microphone."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -65,9 +66,13 @@ class Sphere:
 
 @dataclass(frozen=True)
 class SofaHead:
-    """The nearest measured direction, scaled so that sound from all around keeps its level."""
+    """The nearest measured direction, scaled so that sound from all around, or from `level_deg`, keeps its level."""
 
     measured: MeasuredHead
+    level_deg: tuple[float, ...] = ()
+
+    def _nearest(self, directions: Array) -> Array:
+        return np.asarray(self.measured.responses[(directions @ self.measured.directions.T).argmax(axis=1)])
 
     @property
     def microphones(self) -> int:
@@ -75,11 +80,12 @@ class SofaHead:
 
     def responses(self, directions: Array, rate_hz: int) -> Array:
         measured = self.measured
-        nearest = measured.responses[(directions @ measured.directions.T).argmax(axis=1)]
+        nearest = self._nearest(directions)
         if rate_hz != measured.rate_hz:
             padded = np.pad(nearest, ((0, 0), (round(ONSET_S * measured.rate_hz),) * 2, (0, 0)))
             nearest = np.stack([soxr.resample(one, measured.rate_hz, rate_hz) for one in padded])
         some = measured.responses[:: max(1, len(measured.responses) // 50), :, :2]
+        some = self._nearest(unit_vectors(self.level_deg))[:, :, :2] if self.level_deg else some
         spectra = np.abs(np.fft.rfft(some, max(some.shape[1], 512), axis=1))
         speech = np.fft.rfftfreq(max(some.shape[1], 512), 1 / measured.rate_hz) <= 1500
         level = np.sqrt(np.mean(spectra[:, speech] ** 2))
@@ -92,6 +98,15 @@ HEADS = {
 }
 
 
+def warn_if_far(name: object, measured: MeasuredHead, angles_deg: Sequence[float]) -> None:
+    for angle_deg in angles_deg:
+        off_deg = np.degrees(np.arccos(min(1.0, (measured.directions @ unit_vectors(angle_deg)).max())))
+        if off_deg > 5:
+            logging.getLogger(__name__).warning(
+                "%s has no response near %g degrees; the nearest, %.0f degrees off, is used.", name, angle_deg, off_deg
+            )
+
+
 def load_head(name: str, angles_deg: tuple[float, ...] = ()) -> Head:
     """A built-in head or a SOFA file, with a warning if that was not measured near `angles_deg`."""
     if name.lower() in HEADS:
@@ -99,10 +114,5 @@ def load_head(name: str, angles_deg: tuple[float, ...] = ()) -> Head:
     if not Path(name).suffix and not Path(name).exists():
         raise unknown("head", name, [*HEADS, "FILE.sofa"])
     measured = read_sofa(Path(name))
-    for angle_deg in angles_deg:
-        off_deg = np.degrees(np.arccos(min(1.0, (measured.directions @ unit_vectors(angle_deg)).max())))
-        if off_deg > 5:
-            logging.getLogger(__name__).warning(
-                "%s has no response near %g degrees; the nearest, %.0f degrees off, is used.", name, angle_deg, off_deg
-            )
+    warn_if_far(name, measured, angles_deg)
     return SofaHead(measured)

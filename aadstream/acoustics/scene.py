@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from aadstream.acoustics.heads import Head, evenly_spread
+from aadstream.acoustics.measured_room import MeasuredRoom
 from aadstream.acoustics.room import Room
 from aadstream.acoustics.sofa import unit_vectors
 from aadstream.audio.convolve import Convolver
@@ -79,10 +80,16 @@ class Scene:
 
     head: Head
     angles_deg: tuple[float, float]
-    room: Room
+    room: Room | MeasuredRoom
     rate_hz: int
     fit: tuple[Array, Array] | None = None
     """Each place alone: at the microphones, or one channel to be played from there."""
+    extra_microphones: int = 0
+    """Those beyond the head's, of which nothing is known."""
+
+    @property
+    def microphones(self) -> int:
+        return self.head.microphones + self.extra_microphones
 
     def direct(self) -> Array:
         return self.head.responses(unit_vectors(self.angles_deg), self.rate_hz)
@@ -106,12 +113,17 @@ class Scene:
         )
         return left, right
 
-    def talker_filters(self, separate: bool) -> list[Array]:
-        """For each talker `(taps, 1, inputs)`. If `separate`, the inputs are each talker's own two ears."""
-        if not separate:
-            return [response[:, None] for response in self.responses]
-        spare = ((0, 2), (2, 0))
-        return [np.pad(one[:, :2], ((0, 0), pad))[:, None] for one, pad in zip(self.responses, spare, strict=True)]
+    def talker_filters(self, separate: bool, turn_deg: float = 0.0) -> list[Array]:
+        """For each talker `(taps, 1, inputs)`. If `separate`, the inputs are those of the ideal beams."""
+        responses = self.responses
+        if turn_deg:
+            responses = [self.room.response(self.head, angle, self.rate_hz, turn_deg) for angle in self.angles_deg]
+        return [(apart(one, index) if separate else one)[:, None] for index, one in enumerate(responses)]
+
+
+def apart(sound: Array, index: int) -> Array:
+    """The two ears of the left talker (0), the right talker (1) or the noise (2), as the ideal beams take them."""
+    return np.pad(sound[:, :2], ((0, 0), (2 * index, 4 - 2 * index)))
 
 
 class Renderer:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aadstream.audio.beams import Beams, lookahead_frames
+from aadstream.audio.beams import AnyBeams
 from aadstream.audio.dynamics import Limiter
 from aadstream.audio.fitting import Fitting, nal_r_db
 from aadstream.audio.steering import Steering
@@ -32,16 +32,18 @@ class AidSettings:
 class HearingAid:
     """Microphones and a steer in, two ears out. Any chunking gives the same sound."""
 
-    def __init__(self, beams: Beams, settings: AidSettings, block_frames: int = 256) -> None:
+    def __init__(
+        self, beams: AnyBeams, settings: AidSettings, block_frames: int = 256, *, fitted_apart: bool = False
+    ) -> None:
         self.rate_hz = rate_hz = beams.rate_hz
         self.inputs = beams.inputs
         self.depth_db = settings.depth_db
         """May be changed between blocks; 0 bypasses the steering."""
-        self.steering = Steering(beams, block_frames)
+        self.steering = Steering(beams, block_frames, fitted_apart)
         fitted = settings.audiogram or settings.compression > 1
         self.fitting = Fitting(settings.audiogram, settings.compression, rate_hz, block_frames) if fitted else None
         self.limiter = Limiter(rate_hz)
-        self.delay_frames = lookahead_frames(rate_hz) + self.limiter.delay_frames
+        self.delay_frames = beams.delay_frames + self.limiter.delay_frames
         self._gain = 10 ** (settings.gain_db / 20)
         self._fade = (np.sin(np.linspace(0, np.pi / 2, round(FADE_IN_S * rate_hz))) ** 2)[:, None]
 

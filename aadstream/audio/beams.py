@@ -1,4 +1,4 @@
-"""The beamformers. Each is a causal FIR filter that passes its talker unchanged at each ear."""
+"""The beamformers. Each beam is a causal FIR filter that passes its talker unchanged at each ear."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from aadstream.audio.convolve import Convolver
+from aadstream.audio.mask import MaskBeams, band_centres_hz
 from aadstream.audio.wiener import correlation, white, wiener_filter
 from aadstream.errors import InputError
 from aadstream.signals import Array
@@ -36,6 +37,10 @@ class Surroundings(Protocol):
     @property
     def rate_hz(self) -> int: ...
 
+    @property
+    def microphones(self) -> int:
+        """May be more than the head has: the first two are then the head's."""
+
     def direct(self) -> Array:
         """`(2, taps, mics)`: the head's responses towards the left and the right talker."""
 
@@ -48,7 +53,7 @@ class Surroundings(Protocol):
 
 @dataclass(frozen=True)
 class Beams:
-    """`filters` is `(taps, inputs, 6)`: both ears of the left beam, of the right beam, and unprocessed."""
+    """Beams that are listened to. `filters` is `(taps, inputs, 6)`: two ears each of left, right and unprocessed."""
 
     filters: Array
     rate_hz: int
@@ -56,6 +61,21 @@ class Beams:
     @property
     def inputs(self) -> int:
         return int(self.filters.shape[1])
+
+    @property
+    def delay_frames(self) -> int:
+        return lookahead_frames(self.rate_hz)
+
+    def lone_powers(self, responses: Array) -> Array:
+        """`(directions, 3, bands)` of a lone sound: in the left beam, in the right beam and unprocessed."""
+        size = 4 * (len(self.filters) + responses.shape[1])
+        bins = np.minimum(np.rint(band_centres_hz(self.rate_hz) * size / self.rate_hz).astype(int), size // 2)
+        filters = np.fft.rfft(self.filters, size, axis=0)[bins]
+        heard = np.einsum("dfm,fmo->dof", np.fft.rfft(responses, size, axis=1)[:, bins], filters)
+        return np.asarray((np.abs(heard) ** 2).reshape(len(responses), 3, 2, -1).sum(axis=2))
+
+
+AnyBeams = Beams | MaskBeams
 
 
 def lookahead_frames(rate_hz: int) -> int:
@@ -96,6 +116,14 @@ def delay_and_sum(place: Surroundings) -> Beams:
     return _pair(place.rate_hz, (left, noise), (right, noise))
 
 
+def das_mask(place: Surroundings) -> MaskBeams:
+    return MaskBeams(place.direct(), place.rate_hz, place.microphones, adaptive=False)
+
+
+def adaptive(place: Surroundings) -> MaskBeams:
+    return MaskBeams(place.direct(), place.rate_hz, place.microphones, adaptive=True)
+
+
 def mvdr(place: Surroundings) -> Beams:
     """Puts a null on the other talker's direction, and rejects diffuse sound."""
     taps = round(FILTER_S * place.rate_hz)
@@ -129,13 +157,15 @@ def learned(place: Surroundings) -> Beams:
 
 
 def ideal(place: Surroundings) -> Beams:
-    """Gains on the separate talkers. Its four inputs are both ears of the left, then of the right talker."""
-    filters = np.zeros((lookahead_frames(place.rate_hz) + 1, 4, 6))
-    filters[-1] = np.hstack([np.eye(4), np.vstack([np.eye(2), np.eye(2)])])
+    """Gains on the separate talkers. Its inputs are two ears each of the left talker, the right and the noise."""
+    filters = np.zeros((lookahead_frames(place.rate_hz) + 1, 6, 6))
+    filters[-1] = np.hstack([np.eye(6, 4), np.tile(np.eye(2), (3, 1))])
     return Beams(filters, place.rate_hz)
 
 
-BEAMFORMERS: dict[str, Callable[[Surroundings], Beams]] = {
+BEAMFORMERS: dict[str, Callable[[Surroundings], AnyBeams]] = {
+    "das-mask": das_mask,
+    "adaptive": adaptive,
     "das": delay_and_sum,
     "mvdr": mvdr,
     "learned": learned,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from aadstream.audio.beams import Beams
+from aadstream.audio.beams import AnyBeams
+from aadstream.audio.mask import band_centres_hz
 from aadstream.audio.steering import Steering
 from aadstream.signals import Array
 
@@ -46,26 +47,28 @@ class Benefit:
 
 
 class BenefitMeter:
-    """Passes each talker through the steering alone. It is linear, so the parts add up to what was heard."""
+    """Passes each talker through the very gains that the mixture produced in `steering`. Noise counts as ignored."""
 
-    def __init__(self, beams: Beams, block_frames: int, estoi_s: float = ESTOI_S) -> None:
-        self._rate_hz = beams.rate_hz
-        self._steering = [Steering(beams, block_frames) for _ in range(2)]
-        self._energy = np.zeros((2, 2, 2, 2))  # attended side, before or after, talker, ear
+    def __init__(self, steering: Steering, rate_hz: int, estoi_s: float = ESTOI_S) -> None:
+        self._steering, self._rate_hz = steering, rate_hz
+        self._followers = [steering.follower() for _ in range(2)]
+        self._energy = np.zeros((2, 2, 2, 2))  # attended side, before or after, attended or the rest, ear
         self._frames = [0, 0]
-        self._kept = np.zeros((2, 3, round(estoi_s * beams.rate_hz)), np.float32)
+        self._kept = np.zeros((2, 3, round(estoi_s * rate_hz)), np.float32)
 
-    def process(self, talkers: list[Array], steer: float, depth_db: float, attended: int | None) -> None:
-        """`talkers` is each one's sound at the microphones; `attended` is 0 for left and 1 for right."""
-        after = [one.process(part, steer, depth_db) for one, part in zip(self._steering, talkers, strict=True)]
-        if attended is None:
-            return
-        parts = np.array([[one.beams[:, 4:] for one in self._steering], after])
+    def split(self, parts: list[Array]) -> Array:
+        """Call after each block: `(before or after, left or right or all, frames, ears)` of the parts that made it."""
+        whole, left = self._steering.beams, self._followers[0](parts[0])
+        each = left, whole - left if len(parts) == 2 else self._followers[1](parts[1]), whole
+        return np.array([[one[:, 4:] for one in each], [self._steering.mix(one) for one in each]])
+
+    def add(self, split: Array, attended: int) -> None:
+        """`attended` is 0 for left and 1 for right."""
+        parts = np.stack([split[:, attended], split[:, 2] - split[:, attended]], axis=1)
         self._energy[attended] += np.einsum("stfe,stfe->ste", parts, parts)
-        near_ear = parts[:, :, :, attended]
-        room = self._kept[attended, :, self._frames[attended] :][:, : near_ear.shape[2]]
-        room[:] = np.vstack([near_ear[0, attended], near_ear.sum(axis=1)])[:, : room.shape[1]]
-        self._frames[attended] += near_ear.shape[2]
+        room = self._kept[attended, :, self._frames[attended] :][:, : split.shape[2]]
+        room[:] = split[[0, 0, 1], [attended, 2, 2], : room.shape[1], attended]
+        self._frames[attended] += split.shape[2]
 
     def result(self) -> Benefit:
         sides = [side for side in range(2) if self._energy[side].all()]
@@ -74,7 +77,7 @@ class BenefitMeter:
         ratios_db, scores = [], []
         for side in sides:
             energy = self._energy[side]
-            ratios_db.append(10 * np.log10(energy[:, side] / energy[:, 1 - side]).max(axis=1))
+            ratios_db.append(10 * np.log10(energy[:, 0] / energy[:, 1]).max(axis=1))
             clean, *heard = self._kept[side, :, : self._frames[side]]
             scores.append([estoi(clean, one, self._rate_hz) for one in heard])
         weights = [self._frames[side] for side in sides]
@@ -84,12 +87,9 @@ class BenefitMeter:
         return Benefit(before_db, after_db, after_db - before_db, before, after)
 
 
-def beam_pattern_db(beams: Beams, responses: Array) -> Array:
-    """`(directions, 2)`: each beam's gain over the unprocessed ears, 250 to 4000 Hz with octaves alike."""
-    size = len(beams.filters) + responses.shape[1]
-    frequencies_hz = np.fft.rfftfreq(size, 1 / beams.rate_hz)
-    band = (frequencies_hz >= 250) & (frequencies_hz <= 4000)
-    filters = np.fft.rfft(beams.filters, size, axis=0)[band]
-    heard = np.einsum("dfm,fmo->dfo", np.fft.rfft(responses, size, axis=1)[:, band], filters)
-    power = (np.abs(heard) ** 2 / frequencies_hz[band, None]).sum(axis=1).reshape(-1, 3, 2).sum(axis=2)
+def beam_pattern_db(beams: AnyBeams, responses: Array) -> Array:
+    """`(directions, 2)`: each side's gain on a lone sound, from 250 to 4000 Hz with all octaves alike."""
+    centres_hz = band_centres_hz(beams.rate_hz)
+    band = (centres_hz >= 250) & (centres_hz <= 4000)
+    power = (beams.lone_powers(responses)[:, :, band] / centres_hz[band]).sum(axis=2)
     return np.asarray(10 * np.log10(power[:, :2] / power[:, 2:] + 1e-12))

@@ -1,7 +1,10 @@
 """Causal least-squares filters for several microphones."""
 
+import math
+
 import numpy as np
 from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
 
 from aadstream.signals import Array
 
@@ -58,3 +61,23 @@ def wiener_filter(wanted: Array, unwanted: Array, delay: int) -> Array:
     lags = delay - np.arange(len(wanted))
     right = np.where(lags[:, None, None] >= 0, wanted[abs(lags)], wanted[abs(lags)].transpose(0, 2, 1))
     return solve_block_toeplitz(wanted + unwanted, right[:, :, :2])
+
+
+def wiener_from_spectra(wanted: Array, unwanted: Array, target: Array, taps: int) -> Array:
+    """As `wiener_filter`, but quick and close rather than exact, by conjugate gradients, and all in spectra.
+
+    The covariances are `(bins, mics, mics)`. `target` and the result are filters of `(bins, mics, 2)`.
+    """
+    size, mixture = 2 * (len(wanted) - 1), (wanted + unwanted).conj()
+    shape = taps, *target.shape[1:]
+
+    def operator(matrices: Array) -> LinearOperator:
+        def apply(filters: Array) -> Array:
+            spectra = matrices @ fft.rfft(filters.reshape(shape), size, axis=0)
+            return np.ravel(fft.irfft(spectra, size, axis=0)[:taps])
+
+        return LinearOperator((math.prod(shape),) * 2, apply, dtype=float)
+
+    right = fft.irfft(wanted.conj() @ target, size, axis=0)[:taps].ravel()
+    solution = cg(operator(mixture), right, rtol=1e-3, maxiter=25, M=operator(np.linalg.inv(mixture)))[0]
+    return np.asarray(fft.rfft(solution.reshape(shape), size, axis=0))

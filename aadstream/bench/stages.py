@@ -10,7 +10,7 @@ from aadstream.acoustics.heads import HEADS, Sphere
 from aadstream.acoustics.room import Room
 from aadstream.acoustics.scene import Scene
 from aadstream.audio.aid import AidSettings, HearingAid
-from aadstream.audio.beams import Beams, mvdr
+from aadstream.audio.beams import AnyBeams, mvdr
 from aadstream.bench.timing import Spread, time_calls
 from aadstream.control.base import ControllerSettings
 from aadstream.decoding.model import Model
@@ -63,7 +63,7 @@ def time_stages(
     return whole | {name: time_calls(call, _CALLS) for name, call in calls.items()}
 
 
-def _block_ms(beams: Beams, settings: AidSettings, block: int) -> dict[str, float]:
+def _block_ms(beams: AnyBeams, settings: AidSettings, block: int) -> dict[str, float]:
     times = time_calls(partial(HearingAid(beams, settings, block).process, _noise(block, beams.inputs), 1.0), _CALLS)
     return {**(times or {}), "deadline": 1e3 * block / beams.rate_hz}
 

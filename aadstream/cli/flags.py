@@ -40,7 +40,11 @@ def only(group: type[Group], *names: str, without: tuple[str, ...] = ()) -> Flag
 
 OUT = only(groups.RunSettings, "out", "force")
 SOURCE = only(groups.SourceSettings) | only(groups.LabelSettings)
-BEAMS = only(groups.SceneSettings, "head", "angles") | only(groups.BeamSettings) | only(groups.FittingSettings)
+BEAMS = (
+    only(groups.SceneSettings, "head", "angles", "microphones")
+    | only(groups.BeamSettings)
+    | only(groups.FittingSettings)
+)
 HARDWARE = only(groups.DeviceSettings) | only(groups.PageSettings)
 STREAM = only(groups.SourceSettings, without=("subject", "trial", "partial"))
 
@@ -50,8 +54,8 @@ def _option(heading: str, field: Field[Any], default: Any) -> Any:
     about, kind, flag = field.metadata, field.type, flag_of(field)
     if about["tidy"]:
         kind = str
-    elif typing.get_args(kind)[-1:] == (...,):
-        kind = list[typing.get_args(kind)[0]]  # type: ignore[misc]
+    elif several := [one for one in (kind, *typing.get_args(kind)) if typing.get_args(one)[-1:] == (...,)]:
+        kind = list[typing.get_args(several[0])[0]]  # type: ignore[misc]
     elif kind in (bool, bool | None) and default is not False:
         flag = f"{flag}/--no-{flag[2:]}"
     values = default if isinstance(default, tuple) else () if default is None or default is False else (default,)
@@ -60,7 +64,9 @@ def _option(heading: str, field: Field[Any], default: Any) -> Any:
     ]
     shown = ",".join(map(str, words)) or about["unset"]
     text = (
-        about["help"] + " May be repeated." * (typing.get_origin(kind) is list) + f"  [default: {shown}]" * bool(shown)
+        about["help"]
+        + " May be repeated." * (typing.get_origin(kind) is list and "[" not in about["value"])
+        + f"  [default: {shown}]" * bool(shown)
     )
     option = Option(flag, metavar=about["value"] or None, help=text, rich_help_panel=heading, show_default=False)
     return Annotated[kind | None, option]  # type: ignore[operator]
@@ -90,7 +96,7 @@ def group_from(kind: type[G], flags: Mapping[str, Any]) -> G:
     return build(kind, {name: flags[name] for name in flat_fields(kind) if name in flags})
 
 
-class GroupedHelp(TyperCommand):
+class GroupedCommand(TyperCommand):
     def groups(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
         """Each heading's flags, with their help."""
         found: dict[str, list[tuple[str, str]]] = {}
@@ -100,6 +106,13 @@ class GroupedHelp(TyperCommand):
             elif record := one.get_help_record(ctx):
                 found.setdefault(getattr(one, "rich_help_panel", None) or "Options", []).append(record)
         return found
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """`--room` takes one SOFA file or two others, which click can only take as a flag that is repeated."""
+        for at, (flag, first, second) in enumerate(zip(args, args[1:], args[2:], strict=False)):
+            if flag == "--room" and not first.lower().endswith(".sofa") and not second.startswith("-"):
+                return super().parse_args(ctx, [*args[: at + 2], flag, *args[at + 2 :]])
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         for heading, rows in self.groups(ctx).items():

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from aadstream import __version__
-from aadstream.cli.flags import GroupedHelp
+from aadstream.cli.flags import GroupedCommand
 from aadstream.cli.output import complain, show_warnings
 from aadstream.errors import InputError
 
@@ -35,7 +35,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
-        app.command(name, cls=GroupedHelp)(importlib.import_module(f"aadstream.cli.commands.{name}").command)
+        app.command(name, cls=GroupedCommand)(importlib.import_module(f"aadstream.cli.commands.{name}").command)
     return app
 
 

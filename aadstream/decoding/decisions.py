@@ -8,8 +8,8 @@ import numpy as np
 
 from aadstream.decoding.model import Model
 from aadstream.eeg.frontend import WARMUP, FrontEnd
-from aadstream.eeg.ring import RingBuffer
 from aadstream.errors import InputError
+from aadstream.ring import RingBuffer
 from aadstream.signals import NEUTRAL, Array
 
 STATUSES = ("ok", "warmup", "gap", "stale", "artifact")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aadstream.eeg.ring import RingBuffer
+from aadstream.ring import RingBuffer
 from aadstream.signals import Array
 
 HISTORY_S = 2.0

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from aadstream.eeg.ring import RingBuffer
+from aadstream.ring import RingBuffer
 from aadstream.signals import Array
 
 KERNEL_SAMPLES = 8

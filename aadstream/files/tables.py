@@ -16,14 +16,14 @@ Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other headers that people give it."""
 
 SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
-_UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct"}
+_UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct", "deg", "degree", "degrees"}
 _UNREAD_UNITS = {"samples", "sample", "us", "µs", "h", "frames", "spl"}
 _DELIMITERS = "\t;,| "
 _COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)")  # but not a spreadsheet's error, such as #VALUE!
 _END = "\x01"  # which no text file holds
 _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
-_NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)")
+_NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)°?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
 

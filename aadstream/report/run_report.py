@@ -79,6 +79,8 @@ def write_report(run: Run, verdict: str = "") -> None:
         verdict=verdict,
         card=card,
         timeline=image(_timeline(run)),
+        clips_start_s=heard.clips_start_s,
+        settling=run.summary["settings"]["beamformer"].lower() == "adaptive",
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
         model=image(_model(card)) if card and card.curve and card.controllers else None,

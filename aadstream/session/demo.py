@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from aadstream.audio.beams import BEAMFORMERS
+import numpy as np
+import soxr
+
 from aadstream.devices import lsl
 from aadstream.devices.publisher import Publisher
 from aadstream.progress import Progress, no_progress
@@ -16,7 +18,7 @@ from aadstream.session.folder import RunFolder
 from aadstream.session.live.run import run_live
 from aadstream.session.live.status import Display
 from aadstream.session.outcome import Run
-from aadstream.session.render import CLIP_S, render
+from aadstream.session.render import render
 from aadstream.session.replay import replay
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.session_file import SessionSettings
@@ -26,6 +28,7 @@ from aadstream.simulation.listener import Listener
 from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
 TRIAL_S = 15.0
+COMPARED = "adaptive", "das-mask", "das", "mvdr", "learned", "ideal"
 MAX_SEED = 1000
 """The listeners from 1001 on trained the shipped model."""
 
@@ -54,18 +57,25 @@ def demo(
     progress: Progress = no_progress,
 ) -> Run:
     """With `displays` it runs live over LSL, in real time; without, it is replayed."""
-    settings = settings.changed(model=DEMO_MODEL, controller="hmm", beamformer="learned")
+    settings = settings.changed(model=DEMO_MODEL, controller="hmm", beamformer="adaptive")
     RunFolder(settings.run, ())
     with TemporaryDirectory() as folder:
         settings = settings.changed(recording=Path(folder) / "simulated-listener.xdf")
         trials = plan_trials(seconds, None, TRIAL_S)
         write_xdf(settings.needs("recording"), Listener(seed, 0), trials, f"simulated{seed}", progress)
         run = replay(settings, progress) if displays is None else _live(settings, displays, progress)
-    clips: dict[str, Array] = {}
-    for index, name in enumerate(BEAMFORMERS):
-        progress("Comparing the beamformers", index / len(BEAMFORMERS))
-        sound = prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene))
-        heard = render(sound, run.track, (), min(CLIP_S, max(0.1, run.summary["seconds"])))
-        clips |= {"unprocessed": heard.clips["unprocessed"], name: heard.clips["steered"]}
+    start_s, clips = run.heard.clips_start_s, {"unprocessed": run.heard.clips["unprocessed"]}
+    for index, name in enumerate(COMPARED):
+        progress("Comparing the beamformers", index / len(COMPARED))
+        if name == "adaptive":
+            clips[name] = run.heard.clips["steered"]
+            continue
+        sound, pieces = (
+            prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene)),
+            list[Array](),
+        )
+        render(sound, run.track, (), start_s + len(clips["unprocessed"]) / run.heard.rate_hz, pieces.append)
+        ears = np.vstack(pieces)[round(start_s * sound.beams.rate_hz) :]
+        clips[name] = soxr.resample(ears, sound.beams.rate_hz, run.heard.rate_hz)
     run.heard.clips = clips
     return run

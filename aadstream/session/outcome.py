@@ -34,7 +34,8 @@ class Heard:
     benefit: Benefit = field(default_factory=Benefit)
     limited_share: float | None = None
     clips: dict[str, Array] = field(default_factory=dict)
-    """The start of the run, by how it was processed."""
+    """A stretch of the run, by how it was processed."""
+    clips_start_s: float = 0.0
     pattern_db: Array | None = None
 
     def warnings(self) -> list[str]:

@@ -13,6 +13,7 @@ from aadstream.audio.beams import TO_TALKERS
 from aadstream.audio.envelope import Envelope, sample_envelopes
 from aadstream.audio.measures import BenefitMeter
 from aadstream.audio.steering import Steering
+from aadstream.errors import Warnings
 from aadstream.files.appender import WavAppender
 from aadstream.files.audiofiles import AudioFile
 from aadstream.files.outputs import check_new_file, replacing
@@ -20,13 +21,13 @@ from aadstream.progress import Progress, no_progress
 from aadstream.recordings.envelopes import Envelopes
 from aadstream.recordings.labels import sides_at
 from aadstream.recordings.recording import Trial
+from aadstream.session.clips import Clips
 from aadstream.session.outcome import Heard
-from aadstream.session.sound import RenderedTalkers, Sound, prepare_sound
+from aadstream.session.sound import Sound, prepare_sound
+from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.session.track import Track
 from aadstream.settings.groups import SoundSettings
 from aadstream.signals import NEUTRAL, Array
-
-CLIP_S = 30.0
 
 
 def _block_frames(rate_hz: int) -> int:
@@ -50,8 +51,8 @@ def render(
     steers, depths_db = np.append(NEUTRAL, track["steer"])[latest], np.append(0.0, track["depth_db"])[latest]
     sides = sides_at(trials, (starts + block / 2) / rate_hz)
     take, aid = sound.source.open(block), HearingAid(sound.beams, sound.aid, block)
-    meter = BenefitMeter(sound.beams, block) if trials and isinstance(sound.source, RenderedTalkers) else None
-    clips = np.zeros((2, min(total, round(CLIP_S * rate_hz)), 2), np.float32)
+    meter = BenefitMeter(aid.steering, rate_hz) if trials and isinstance(sound.source, RenderedTalkers) else None
+    clips = Clips(rate_hz, sound.settled_s)
     for index, start in enumerate(range(0, total, block)):
         if not index % 32:
             progress("Rendering the sound", start / total)
@@ -61,11 +62,12 @@ def render(
         if write:
             write(ears)
         if meter:
-            meter.process(parts, steer, aid.depth_db, {1: 0, -1: 1, 0: None}[sides[index]])
-        if count := len(clips[0, start : start + block]):
-            clips[:, start : start + count] = aid.steering.beams[:count, 4:], ears[:count]
+            split = meter.split(parts)
+            if sides[index]:
+                meter.add(split, int(sides[index] < 0))
+        clips.add(start, aid.steering.beams[:, 4:], ears)
     heard = Heard(rate_hz, limited_share=aid.limiter.limited_frames / max(1, total), pattern_db=sound.pattern_db())
-    heard.clips = {"unprocessed": clips[0], "steered": clips[1]}
+    heard.clips, heard.clips_start_s = clips.by_name(), clips.start_s
     if meter:
         heard.benefit = meter.result()
     return heard
@@ -94,6 +96,7 @@ def beamform(settings: SoundSettings, steer: float, out: Path, force: bool, prog
     """Pass the recorded microphones through the chain at one steer."""
     check_new_file(out, force, settings.inputs())
     sound = prepare_sound(settings, ())
+    Warnings().add(*sound.cautions)
     file = AudioFile(settings.needs("audio"))
     aid = HearingAid(sound.beams, sound.aid, 4096)
     with replacing(out) as scratch:

@@ -79,7 +79,7 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
         beams = beam_envelopes(sound, kind, recording.seconds) if scene.audio else None
         recording = with_envelopes(recording, kind, scene.talkers, beams)
     source = recorded(recording, models.columns(recording.columns, recording.name), progress)
-    warnings.add(*recording.warnings)
+    warnings.add(*recording.warnings, *sound.cautions)
     if recording.fingerprint() in models.side.card.provenance.get("fingerprints", ()):
         warnings.add(f"The model was trained on {recording.name}, so its accuracy here is too high.")
     warn_if_short(scene, recording.seconds)

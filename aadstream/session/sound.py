@@ -1,23 +1,27 @@
 """From a session's settings to what is heard, and the beams that process it."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from aadstream.acoustics.heads import load_head
+from aadstream.acoustics.heads import Head, load_head
+from aadstream.acoustics.measured_room import load_room
 from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers, talker_gain
+from aadstream.acoustics.scene import Passage, Scene, talker_gain
 from aadstream.acoustics.sofa import unit_vectors
+from aadstream.acoustics.turns import Turns, read_turns
 from aadstream.audio.aid import AidSettings
-from aadstream.audio.beams import BEAMFORMERS, Beams
+from aadstream.audio.beams import BEAMFORMERS, AnyBeams
+from aadstream.audio.blind import MEMORY_S
 from aadstream.audio.measures import beam_pattern_db
 from aadstream.errors import InputError
-from aadstream.files.audiofiles import AudioFile, Frames
+from aadstream.files.audiofiles import AudioFile
 from aadstream.files.audiogram import read_audiogram
 from aadstream.recordings.recording import Recording
+from aadstream.session.sound_sources import RecordedMicrophones, RenderedTalkers, render_talkers
 from aadstream.settings.groups import SceneSettings, SoundSettings, TalkerSettings
 from aadstream.shipped import DEMO_TALKERS
 from aadstream.signals import Array
@@ -25,45 +29,29 @@ from aadstream.signals import Array
 MAX_FIT_S = 60.0
 PATTERN_AZIMUTHS_DEG = np.arange(-180, 181, 5)
 
-Take = Callable[[], tuple[list[Array], Array | None]]
-"""Gives the next block: parts that add up to the microphones, and the dry talkers if they are known."""
-
-
-@dataclass(frozen=True)
-class RenderedTalkers:
-    passages: tuple[Passage, ...]
-    filters: list[Array]
-    rate_hz: int
-
-    def open(self, block_frames: int, start_s: float = 0.0) -> Take:
-        talkers, renderer = dry_talkers(self.passages, self.rate_hz, start_s), Renderer(self.filters, block_frames)
-
-        def take() -> tuple[list[Array], Array | None]:
-            dry = talkers.take(block_frames)
-            return renderer.process(dry), dry
-
-        return take
-
-
-@dataclass(frozen=True)
-class RecordedMicrophones:
-    path: Path
-    rate_hz: int
-
-    def open(self, block_frames: int, start_s: float = 0.0) -> Take:
-        file = AudioFile(self.path)
-        frames = Frames(file.blocks(self.rate_hz, start_s=start_s, loop=True), file.channels)
-        return lambda: ([frames.take(block_frames)], None)
-
 
 @dataclass(frozen=True)
 class Sound:
     source: RenderedTalkers | RecordedMicrophones | None
     """None for a live input device."""
-    beams: Beams
+    beams: AnyBeams
     aid: AidSettings
     scene: Scene
     beamformer: str
+
+    @property
+    def settled_s(self) -> float:
+        """From when the beams are as good as they get."""
+        return MEMORY_S if self.beamformer == "adaptive" else 0.0
+
+    @property
+    def cautions(self) -> list[str]:
+        if self.beamformer not in ("das", "mvdr"):
+            return []
+        return [
+            f"{self.beamformer} moves the other talker onto the attended one's place. In a room, that makes speech "
+            "harder to follow than no processing at all. das-mask and adaptive keep both talkers' places."
+        ]
 
     def pattern_db(self) -> Array | None:
         """Each beam's gain towards `PATTERN_AZIMUTHS_DEG`, where the head that it works on is known."""
@@ -94,6 +82,33 @@ def _read_fit(paths: Sequence[Path], rate_hz: int, microphones: int | None, rend
     return left, right
 
 
+def _microphones(
+    settings: SoundSettings, given: int | None, device_inputs: int | None, rate_hz: int, rendered: bool
+) -> tuple[Head, int, tuple[Array, Array] | None]:
+    """The head, the number of microphones, and what `--fit` names. `given` is the number that a file or flag fixes."""
+    place, beams = settings.scene, settings.beams
+    six = given == 6 if given else (device_inputs or 6) >= 6
+    head = load_head(place.head or ("bte6" if six else "ears"), place.angles)
+    if rendered and not place.room:
+        given = head.microphones
+    fit = _read_fit(beams.fit, rate_hz, given, rendered) if beams.fit else None
+    any_array = beams.beamformer.lower() in ("learned", "ideal") or (
+        beams.beamformer.lower() == "adaptive" and not place.head
+    )
+    needed = max(2, (given or (fit[0].shape[1] if fit else head.microphones)) if any_array else head.microphones)
+    if (
+        needed != (given or needed)
+        or needed > (device_inputs or needed)
+        or (fit and not rendered and fit[0].shape[1] < 2)
+    ):
+        source = place.audio or (place.room[0] if place.room else "The input device")
+        raise InputError(
+            f"{source} has {min(filter(None, (given, device_inputs)))} channels, but the beams need {needed} "
+            "microphones. --head takes ears (2), bte6 (6) or a SOFA file; --beamformer adaptive serves any array."
+        )
+    return head, needed, fit
+
+
 def prepare_sound(
     settings: SoundSettings, passages: Sequence[Passage], rate_hz: int | None = None, device_inputs: int | None = None
 ) -> Sound:
@@ -116,22 +131,19 @@ def prepare_sound(
     if settings.beams.fit and name != "learned":
         raise InputError(f"--fit is for --beamformer learned, and {name} would ignore it. Add that, or leave it out.")
 
-    available = recorded.channels if recorded else device_inputs
-    head = load_head(place.head or ("ears" if available and available < 6 else "bte6"), place.angles)
-    expected = head.microphones if rendered else recorded.channels if recorded else None
-    fit = _read_fit(settings.beams.fit, rate_hz, expected, rendered) if settings.beams.fit else None
-    needed = fit[0].shape[1] if fit and not rendered else head.microphones
-    if available is not None and (available < max(2, needed) or (recorded and available != needed) or needed < 2):
-        raise InputError(
-            f"{place.audio or 'The input device'} has {available} channels, but the beams need {max(2, needed)} "
-            "microphones. --head takes ears (2), bte6 (6) or a SOFA file; --fit serves any other array."
-        )
-    scene = Scene(head, place.angles, Room(place.rt60), rate_hz, fit)
+    if not rendered and (unused := place.simulated):
+        raise InputError(f"--{unused[0]} is for talkers in a room, and real microphones would ignore it. Leave it out.")
+
+    turns = read_turns(place.head_turns) if place.head_turns else Turns()
+    measured = load_room(place.room, place.angles, turns.directions_deg) if place.room else None
+    given = recorded.channels if recorded else measured.measured.microphones if measured else place.microphones
+    head, needed, fit = _microphones(settings, given, device_inputs, rate_hz, rendered)
+    scene = Scene(head, place.angles, measured or Room(place.rt60), rate_hz, fit, max(0, needed - head.microphones))
     source: RenderedTalkers | RecordedMicrophones | None = None
     if recorded:
         source = RecordedMicrophones(recorded.path, rate_hz)
     elif rendered:
-        source = RenderedTalkers(tuple(passages), scene.talker_filters(name == "ideal"), rate_hz)
+        source = render_talkers(place, scene, passages, turns, name == "ideal")
     audiogram = read_audiogram(fitting.audiogram) if fitting.audiogram else None
     aid = AidSettings(settings.beams.depth, fitting.gain, audiogram, fitting.compression)
     return Sound(source, BEAMFORMERS[name](scene), aid, scene, name)

@@ -9,6 +9,7 @@ from aadstream.errors import InputError
 from aadstream.settings.declare import Group, numbers, setting
 
 MAX_DEPTH_DB = 120.0
+DEFAULT_SNR_DB = 5.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,28 @@ class TalkerSettings(Group):
 class SceneSettings(TalkerSettings):
     audio: Path | None = setting(None, "Recorded microphones, in place of talkers in a room.", "MICS.wav")
     rt60: float = setting(0.3, "The simulated room's reverberation time. With 0 there is no room.", "S")
+    room: tuple[Path, ...] | None = setting(
+        None,
+        "Measured responses in place of the simulated room: a SOFA file, or a WAV file for each talker.",
+        "FILE [FILE]",
+    )
+    noise: str | None = setting(None, "Background noise from all around: an audio file, or babble.", "FILE|babble")
+    snr: float | None = setting(
+        None,
+        "How much louder each talker is than the noise.",
+        "DB",
+        within=(-30, 60, " dB"),
+        unset=f"{DEFAULT_SNR_DB:g}",
+    )
+    balance: float = setting(0.0, "How much louder the left talker is than the right.", "DB", within=(-40, 40, " dB"))
+    head_turns: Path | None = setting(None, "A table of times, and the angles to which the head then turns.", "TABLE")
+    microphones: int | None = setting(
+        None,
+        "How many of an input device's channels are microphones.",
+        "N",
+        within=(2, limits.MAX_MICROPHONES),
+        unset="the head's",
+    )
     head: str | None = setting(None, "bte6, ears or a SOFA file.", "HEAD", unset="by the number of microphones")
     angles: tuple[float, float] = setting(
         (60.0, -60.0),
@@ -96,11 +119,21 @@ class SceneSettings(TalkerSettings):
         if self.angles[0] <= self.angles[1]:
             raise InputError("--angles takes two different angles, the left talker first. Left is positive: 60,-60.")
 
+    @property
+    def simulated(self) -> list[str]:
+        """The flags that are given, of those that only a scene can follow."""
+        names = ("room", "noise", "snr", "balance", "head_turns")
+        return [name.replace("_", "-") for name in names if getattr(self, name) != getattr(SceneSettings, name)]
+
 
 @dataclass(frozen=True)
 class BeamSettings(Group):
     heading = "Beams"
-    beamformer: str = setting("das", "How the talkers are told apart.", choices=("das", "mvdr", "learned", "ideal"))
+    beamformer: str = setting(
+        "das-mask",
+        "How the talkers are told apart.",
+        choices=("das-mask", "adaptive", "das", "mvdr", "learned", "ideal"),
+    )
     fit: tuple[Path, Path] | None = setting(None, "Each talker alone, for learned beams.", "LEFT RIGHT")
     depth: float = setting(12.0, "How far the other talker is turned down.", "DB", within=(0, MAX_DEPTH_DB, " dB"))
 

@@ -42,9 +42,11 @@ def session_settings(config: str | Path | None = None, **given: Any) -> SessionS
         settings = from_versioned(
             path, read_toml(path), FORMAT, lambda values: build(SessionSettings, values, path.parent)
         )
-        for name in ("head", "channels"):  # each is a name or a path
+        for name in ("head", "channels", "noise"):  # each is a name or a path
             if (value := flat_values(settings)[name]) and len(value) < 200 and (path.parent / value).is_file():
                 settings = settings.changed(**{name: str(path.parent / value)})
     if set(_ALTERNATIVES) & set(given):
         given = dict.fromkeys(_ALTERNATIVES) | given
+    if "rt60" in given:
+        given = {"room": None} | given
     return settings.changed(**given)

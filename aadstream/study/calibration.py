@@ -24,6 +24,7 @@ from aadstream.session.live.status import Display
 from aadstream.session.models import Models, untrained
 from aadstream.session.outcome import Run
 from aadstream.session.sound import prepare_sound
+from aadstream.settings.groups import BeamSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings
 from aadstream.shipped import DEMO_TALKERS
@@ -134,4 +135,4 @@ def verdict(card: ModelCard) -> str:
 def cued(settings: SessionSettings) -> SessionSettings:
     """A session file may be written for going live. Calibration plays the talkers, unsteered, with its own labels."""
     unused = "model", "score_model", "audio", "input_device", "fit", "events", "labels", "seconds"
-    return settings.changed(**dict.fromkeys(unused), beamformer="das")
+    return settings.changed(**dict.fromkeys(unused), beamformer=BeamSettings.beamformer)

@@ -1,84 +1,128 @@
-"""Each beamformer on real speech that it was not fitted on."""
+"""What each beamformer does for a listener: real speech in four measured rooms, with a perfect steer."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import h5py
 import numpy as np
-from scipy import signal
+import soundfile
 
-from aadstream.acoustics.heads import Head, evenly_spread, load_head
-from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import Scene
-from aadstream.audio.beams import BEAMFORMERS, Beams, noise_gain_db
-from aadstream.audio.measures import BenefitMeter, speech_high_pass
-from aadstream.files.audiofiles import AudioFile
+from aadstream.audio.beams import BEAMFORMERS
+from aadstream.audio.measures import BenefitMeter, estoi
+from aadstream.audio.steering import Steering
+from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.settings.session_file import session_settings
 from aadstream.signals import Array
+from docs.measure.binaural import mbstoi
 
-RATE_HZ, ANGLES_DEG, DEPTH_DB = 16_000, (60.0, -60.0), 60.0
-FIT, TEST = slice(0, 10 * RATE_HZ), slice(10 * RATE_HZ, int(13.9 * RATE_HZ))
-ROOMS_S = (0.0, 0.3, 0.6)
-
-
-def read(path: Path) -> Array:
-    return signal.sosfilt(speech_high_pass(RATE_HZ), AudioFile(path).head(RATE_HZ, 60), axis=0)
+RATE_HZ, BLOCK, SETTLED = 16_000, 4000, (10, 18)
+ROOMS, PAIRS = "ABCD", (("1688", "1998"), ("2033", "3005"), ("2414", "2609"))
+MASKS = "das-mask", "adaptive"
 
 
-def through(sound: Array, response: Array) -> Array:
-    return signal.oaconvolve(sound / sound.std(), response, axes=0)[: len(sound)]
+def listen(side: int, seconds: int, silent: tuple[int, ...] = (), **options: object) -> Array:
+    """`(before or after, attended or all, frames, ears)`. The `silent` talkers pause from 15 to 45 s."""
+    settings = session_settings(**options).sound
+    sound = prepare_sound(settings, passages_for(settings.scene), RATE_HZ)
+    take, steering = sound.source.open(BLOCK), Steering(sound.beams, BLOCK)
+    meter, blocks = BenefitMeter(steering, RATE_HZ), []
+    for start in range(0, seconds * RATE_HZ, BLOCK):
+        parts = [part * (i not in silent or not 15 <= start / RATE_HZ < 45) for i, part in enumerate(take()[0])]
+        steering.process(sum(parts), 1 - side, sound.aid.depth_db)
+        blocks.append(meter.split(parts)[:, [side, 2]])
+    return np.concatenate(blocks, axis=2)[:, :, sound.beams.delay_frames :]
 
 
-def babble(speech: Path, head: Head) -> Array:
-    """Two other talkers, 32 times over from all around."""
-    voices = np.concatenate([read(path) for path in sorted(speech.glob("cmu_*.wav"))])
-    responses = head.responses(evenly_spread(16), RATE_HZ)
-    length = TEST.stop - TEST.start
-    return sum(through(np.roll(voices, 9001 * i, axis=0)[:length], one) for i, one in enumerate(responses))
+def sir_gain_db(heard: Array) -> float:
+    before, after = ((one[0] ** 2).sum(axis=0) / ((one[1] - one[0]) ** 2).sum(axis=0) for one in heard)
+    return float(10 * np.log10(after.max() / before.max()))
 
 
-def benefit(beams: Beams, talkers: list[Array], noise: Array | None = None) -> Array:
-    """SIR gain and ESTOI gain, as the mean of attending either side. Noise counts with the ignored talker."""
-    gains = []
-    for side in range(2):
-        parts = list(talkers)
-        if noise is not None:
-            parts[1 - side] = parts[1 - side] + noise * talkers[side][:, :2].std() / noise[:, :2].std()
-        if beams.inputs == 4:  # the ideal one
-            parts = [np.pad(part[:, :2], ((0, 0), (2 * i, 2 - 2 * i))) for i, part in enumerate(parts)]
-        meter = BenefitMeter(beams, 4096)
-        meter.process([np.zeros((RATE_HZ // 2, beams.inputs))] * 2, 1 - side, DEPTH_DB, None)
-        meter.process(parts, 1 - side, DEPTH_DB, side)
-        result = meter.result()
-        gains.append([result.sir_gain_db, result.estoi_after - result.estoi_before])
-    return np.mean(gains, axis=0)
+def during(heard: Array, span_s: tuple[int, int]) -> Array:
+    return heard[:, :, span_s[0] * RATE_HZ : span_s[1] * RATE_HZ - 100]
 
 
-def conditions(data: Path, head: Head, rt60_s: float, names: list[str]) -> dict[str, Array]:
-    """For each beamformer, SIR and ESTOI gain: still, turned 5 and 15 degrees, in babble; then its noise gain."""
-    voices, room = [read(path) for path in sorted((data / "speech").glob("*.ogg"))], Room(rt60_s)
-    turned = [[room.response(head, angle, RATE_HZ, turn) for angle in ANGLES_DEG] for turn in (0, 5, 15)]
-    noise, results = babble(data / "speech", head), {name: [] for name in names}
-    for pair in zip(voices, voices[1:] + voices[:1], strict=True):
-        scene = Scene(head, ANGLES_DEG, room, RATE_HZ, (pair[0][FIT], pair[1][FIT]))
-        heard = [[through(v[TEST], r) for v, r in zip(pair, responses, strict=True)] for responses in turned]
-        for name in names:
-            beams = BEAMFORMERS[name](scene)
-            gains = [*(benefit(beams, talkers) for talkers in heard), benefit(beams, heard[0], noise)]
-            results[name].append([*gains, [noise_gain_db(beams), 0]])
-    return {name: np.mean(values, axis=0) for name, values in results.items()}
+def changes(names: tuple[str, ...], side: int, span_s: tuple[int, int] = SETTLED, **options: object) -> Array:
+    """`(beams, 4)`: the change of MBSTOI, of SIR, of ESTOI at the near ear, and of the attended talker's level."""
+    rows, before = [], None
+    for name in names:
+        heard = during(listen(side, span_s[1], beamformer=name, **options), span_s)
+        (clean, mixed), (kept, output) = heard
+        before = before or (mbstoi(clean, mixed, RATE_HZ), estoi(clean[:, side], mixed[:, side], RATE_HZ))
+        after = mbstoi(clean, output, RATE_HZ), estoi(clean[:, side], output[:, side], RATE_HZ)
+        level_db = 20 * np.log10(kept.std() / clean.std())
+        rows.append([after[0] - before[0], sir_gain_db(heard), after[1] - before[1], level_db])
+    return np.array(rows)
+
+
+def write_sofa(folder: Path, path: Path) -> Path:
+    """In the rooms' file names, negative is left."""
+    angles_deg = np.arange(-90, 91, 5)
+    responses = [soundfile.read(next(folder.glob(f"*_{-angle}deg_16k.wav")))[0].T for angle in angles_deg]
+    with h5py.File(path, "w") as file:
+        file["Data.IR"], file["Data.SamplingRate"] = np.array(responses), [RATE_HZ]
+        file["SourcePosition"] = np.c_[angles_deg, 0 * angles_deg, np.full(len(angles_deg), 1.5)]
+    return path
+
+
+def talkers(data: Path, pair: int) -> list[Path]:
+    return [data / "talkers" / f"{name}.flac" for name in PAIRS[pair]]
+
+
+def wavs(data: Path, room: str, angles_deg: tuple[int, int] = (60, -60)) -> list[Path]:
+    return [next((data / "rooms" / "surrey" / room).glob(f"*_{-angle}deg_16k.wav")) for angle in angles_deg]
+
+
+def rooms_table(data: Path, names: tuple[str, ...]) -> list[list[str]]:
+    cases = list(itertools.product(range(len(PAIRS)), range(2)))
+    found = np.array(
+        [
+            [changes(names, side, room=wavs(data, one), talkers=talkers(data, pair)) for pair, side in cases]
+            for one in ROOMS
+        ]
+    )
+    rows = [["beams", "MBSTOI change", "in the worst room", "SIR gain", "ESTOI change", "attended talker's level"]]
+    for name, one in zip(names, found.transpose(2, 3, 0, 1), strict=True):
+        means = f"{one[0].mean():+.3f}", f"{one[0].mean(axis=1).min():+.3f}", f"{one[1].mean():.1f} dB"
+        rows.append([name, *means, f"{one[2].mean():+.2f}", f"{one[3].min():+.1f} to {one[3].max():+.1f} dB"])
+    return rows
+
+
+def talk_table(data: Path, scratch: Path) -> list[list[str]]:
+    """Each room once, with the pairs and the sides in turn."""
+    (scratch / "turn.csv").write_text("time_s,angle_deg\n14,30\n")
+    (scratch / "turned.csv").write_text("time_s,angle_deg\n0,30\n")
+    found: dict[str, list[Array]] = {}
+    for index, room in enumerate(ROOMS):
+        side, sofa = index % 2, [write_sofa(data / "rooms" / "surrey" / room, scratch / f"{room}.sofa")]
+        cases = {
+            "as above": {},
+            "the attended talker is 10 dB softer": {"balance": 10 if side else -10},
+            "the talkers are at 45° and -75°": {"room": wavs(data, room, (45, -75))},
+            "restaurant noise at 0 dB": {"noise": data / "noise" / "restaurant.ogg", "snr": 0},
+            "right after one talker's 30 s of silence": {"silent": (index // 2,), "span_s": (45, 53), "snr": 25},
+            "right after 30 s of silence of both": {"silent": (0, 1), "span_s": (45, 53), "snr": 25},
+            "12 s after a head turn of 30°": {"room": sofa, "head_turns": scratch / "turn.csv", "span_s": (26, 34)},
+            "the same, turned from the start": {"room": sofa, "head_turns": scratch / "turned.csv", "span_s": (26, 34)},
+        }
+        for title, options in cases.items():
+            usual = {"room": wavs(data, room), "talkers": talkers(data, index % len(PAIRS))}
+            found.setdefault(title, []).append(changes(MASKS, side, **usual | options))
+    rows = [["situation", *MASKS]]
+    for title, each in found.items():
+        rows.append([title, *(f"{one[0]:+.3f}, {one[1]:.1f} dB" for one in np.mean(each, axis=0))])
+    return rows
 
 
 def measure(data: Path) -> Iterator[tuple[str, list[list[str]]]]:
-    heads = {"bte6": "bte6", "ears": "ears", "KEMAR": str(data / "heads" / "mit_kemar_normal_pinna.sofa")}
-    main = [["head", "beams", "no room", "RT60 0.3 s", "RT60 0.6 s", "ESTOI gain, 0.3 s"]]
-    robust = [["head", "beams", "turned 5°", "turned 15°", "in babble", "microphone noise"]]
-    for title, name in heads.items():
-        rooms = [conditions(data, load_head(name), rt60_s, list(BEAMFORMERS)) for rt60_s in ROOMS_S]
-        for beams in BEAMFORMERS:
-            main.append(
-                [title, beams, *(f"{room[beams][0, 0]:.1f}" for room in rooms), f"{rooms[1][beams][0, 1]:+.2f}"]
-            )
-            if beams != "ideal":
-                cells = (" / ".join(f"{room[beams][row, 0]:.1f}" for room in rooms[:2]) for row in range(1, 5))
-                robust.append([title, beams, *cells])
-    yield "beams", main
-    yield "robustness", robust
+    names = tuple(BEAMFORMERS)
+    with TemporaryDirectory() as scratch:
+        yield "talk", talk_table(data, Path(scratch))
+    yield "rooms", rooms_table(data, names)
+    found = np.mean([changes(names, pair % 2, talkers=talkers(data, pair)) for pair in range(len(PAIRS))], axis=0)
+    rows = [
+        [name, f"{one[0]:+.3f}", f"{one[1]:.1f} dB", f"{one[2]:+.2f}"] for name, one in zip(names, found, strict=True)
+    ]
+    yield "six microphones", [["beams", "MBSTOI change", "SIR gain", "ESTOI change"], *rows]

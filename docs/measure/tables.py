@@ -1,6 +1,6 @@
 """Measures the tables in the docs, and writes them between their markers.
 
-    python docs/measure/tables.py flags beams controllers eegbci dtu decoders
+    python -m docs.measure.tables flags beams controllers eegbci dtu decoders
 
 All but `flags`, `controllers` and `decoders` need the public recordings that `AADSTREAM_TEST_DATA` names.
 """
@@ -30,5 +30,7 @@ if __name__ == "__main__":
     if not sys.argv[1:]:
         sys.exit(__doc__)
     for module in sys.argv[1:]:
-        for title, measured in importlib.import_module(module).measure(Path(os.environ.get("AADSTREAM_TEST_DATA", ""))):
+        for title, measured in importlib.import_module(f"docs.measure.{module}").measure(
+            Path(os.environ.get("AADSTREAM_TEST_DATA", ""))
+        ):
             write(title, measured)

@@ -11,6 +11,7 @@ from aadstream.acoustics.sofa import unit_vectors
 from aadstream.audio.beams import BEAMFORMERS, MAX_NOISE_GAIN_DB, lookahead_frames, noise_gain_db
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.measures import BenefitMeter, beam_pattern_db
+from aadstream.audio.steering import Steering
 from aadstream.audio.wiener import correlation, solve_block_toeplitz
 from aadstream.errors import InputError
 from aadstream.shipped import DEMO_TALKERS
@@ -29,9 +30,12 @@ def talkers(place, separate=False):
 
 
 def benefit(name, place):
-    meter, parts = BenefitMeter(BEAMFORMERS[name](place), 4096), talkers(place, name == "ideal")
-    meter.process([0 * part for part in parts], 1.0, 60, None)
-    meter.process(parts, 1.0, 60, 0)
+    steering, parts = Steering(BEAMFORMERS[name](place), 4096), talkers(place, name == "ideal")
+    meter = BenefitMeter(steering, place.rate_hz)
+    for blocks in ([0 * part for part in parts], parts):
+        steering.process(sum(blocks), 1.0, 60)
+        split = meter.split(blocks)
+    meter.add(split, 0)
     return meter.result()
 
 
@@ -54,7 +58,7 @@ def test_the_toeplitz_solver_equals_a_dense_solve():
     )
 
 
-@pytest.mark.parametrize("name", BEAMFORMERS)
+@pytest.mark.parametrize("name", ["das", "mvdr", "learned", "ideal"])
 @pytest.mark.parametrize(("head", "rate_hz"), [("bte6", 16_000), ("ears", 44_100)])
 def test_each_beam_passes_its_talker_unchanged_at_both_ears(name, head, rate_hz):
     """So its interaural time and level differences are kept."""

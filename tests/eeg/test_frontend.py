@@ -5,8 +5,8 @@ from scipy import signal
 from aadstream.eeg.bandpass import BandPass, design_bandpass
 from aadstream.eeg.frontend import WARMUP, FrontEnd, FrontEndSettings
 from aadstream.eeg.resample import Resampler
-from aadstream.eeg.ring import RingBuffer
 from aadstream.errors import InputError
+from aadstream.ring import RingBuffer
 from tests.support import chunks, level_db, noise
 
 RATES = [125, 128, 160, 250, 500, 500.6, 512, 2048, 16384]

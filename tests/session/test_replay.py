@@ -205,5 +205,14 @@ def test_the_demo_says_that_it_is_simulated_and_offers_every_beamformer(cli, tmp
     assert (result.code, "simulated" in result.out) == (0, True)
     found, page = summary(tmp_path), (tmp_path / "report.html").read_text()
     assert found["simulated"] and found["accuracy"] > 0.55 and found["sir_gain_db"] > 0
-    assert re.findall(r"<tr><td>(\w+)</td><td[^>]*><audio", page) == ["unprocessed", "das", "mvdr", "learned", "ideal"]
+    assert re.findall(r"<tr><td>([\w-]+)</td><td[^>]*><audio", page) == [
+        "unprocessed",
+        "adaptive",
+        "das-mask",
+        "das",
+        "mvdr",
+        "learned",
+        "ideal",
+    ]
+    assert "From 10 s into the run, when the beams have settled" in page and not found["warnings"][1:]
     assert "Beam patterns" in page and "ESTOI" in page

@@ -11,7 +11,7 @@ from aadstream.settings.groups import SoundSettings
 
 @takes(BEAMS)
 def command(
-    microphones: Annotated[Path, Argument(metavar="MICS.wav", help="Left front, right front, then further pairs.")],
+    audio: Annotated[Path, Argument(metavar="MICS.wav", help="Left front, right front, then further pairs.")],
     out: Annotated[Path, Option(metavar="OUT.wav", help="The two ears to write.")],
     steer: Annotated[str, Option(metavar="left|right|neutral", help="Where to steer.")],
     force: Force = False,
@@ -24,5 +24,5 @@ def command(
     if out.suffix.lower() != ".wav":
         raise InputError(f"The sound is written as WAV. Name it {out.stem}.wav.")
     with progress_bar() as progress:
-        beamform(group_from(SoundSettings, flags | {"audio": microphones}), value, out, force, progress)
+        beamform(group_from(SoundSettings, flags | {"audio": audio}), value, out, force, progress)
     say(f"Wrote {out}.")

@@ -12,9 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from aadstream.audio.aid import AidSettings, HearingAid
-from aadstream.audio.beams import TO_TALKERS, Beams
+from aadstream.audio.beams import TO_TALKERS, AnyBeams
+from aadstream.audio.mask import Masker
 from aadstream.devices.sound_cards import Output, find_device, portaudio
 from aadstream.processes import AUDIO_PRIORITY, raise_priority
+from aadstream.session.live.fitter_process import FitLink
 from aadstream.session.live.shared_memory import SharedRing
 from aadstream.signals import NEUTRAL, Array
 
@@ -31,7 +33,7 @@ class AudioLink:
     """All that the audio process is given."""
 
     output: Output
-    beams: Beams
+    beams: AnyBeams
     aid: AidSettings
     block_frames: int
     controls: Any
@@ -39,19 +41,22 @@ class AudioLink:
     """The microphones, then the dry talkers if they are known. None for an input device."""
     heard: SharedRing
     timings_ms: SharedRing
+    fitting: FitLink | None
 
 
 class Callback:
     def __init__(self, link: AudioLink) -> None:
         self._link = link
-        self._aid = HearingAid(link.beams, link.aid, link.block_frames)
+        self._aid = HearingAid(link.beams, link.aid, link.block_frames, fitted_apart=True)
         self._silence = np.zeros((link.block_frames, link.beams.inputs), np.float32)
         self._row = np.zeros((link.block_frames, 6), np.float32)
         self._timing = np.zeros((1, 1), np.float32)
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
-        self._first = True
-        HearingAid(link.beams, link.aid, link.block_frames).process(self._silence + 2, 1.0)  # fills caches
+        self._first, self._fits = True, 0
+        HearingAid(link.beams, link.aid, link.block_frames, fitted_apart=True).process(
+            self._silence + 2, 1.0
+        )  # fills caches
 
     def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
         started_s, controls = time.perf_counter(), self._link.controls
@@ -62,7 +67,9 @@ class Callback:
             if controls.playing:
                 controls.dropouts += bool(status)
                 self._process(microphones, out, frames, started_s)
-                self._timing[0, 0] = 1e3 * (time.perf_counter() - started_s)
+                took_s = time.perf_counter() - started_s
+                controls.late += took_s * self._aid.rate_hz > frames
+                self._timing[0, 0] = 1e3 * took_s
                 self._link.timings_ms.write(self._timing)
             else:
                 out.fill(0)
@@ -88,6 +95,11 @@ class Callback:
             controls.dropouts += 1
         if controls.heartbeat != self._heartbeat:
             self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
+        if link.fitting:
+            link.fitting.microphones.write(microphones)
+            if self._fits != link.fitting.fits.value and isinstance(masker := aid.steering.separator, Masker):
+                self._fits = link.fitting.fits.value
+                masker.fade_to(link.fitting.spectra(self._fits).copy())
         aid.depth_db = controls.depth_db
         ears = aid.process(microphones, controls.steer if now_s - self._heard_from_s < HEARTBEAT_S else NEUTRAL)
         out[:] = ears if out.shape[1] == 2 else ears.mean(axis=1, keepdims=True)

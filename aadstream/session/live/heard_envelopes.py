@@ -3,7 +3,7 @@
 import numpy as np
 
 from aadstream.audio.envelope import Envelope, sample_envelopes
-from aadstream.eeg.ring import RingBuffer
+from aadstream.ring import RingBuffer
 from aadstream.session.live.audio_process import HEARD_S, TALKERS
 from aadstream.session.live.player import Player
 from aadstream.signals import Array

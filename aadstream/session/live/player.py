@@ -4,13 +4,16 @@ import threading
 import time
 from multiprocessing.process import BaseProcess
 
+from aadstream.audio.mask import MaskBeams
 from aadstream.decoding.decisions import Decision
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
 from aadstream.processes import end, spawn
 from aadstream.session.live.audio_process import HEARD_S, SOURCE_S, AudioLink, feed, play
+from aadstream.session.live.fitter_process import FitLink, keep_fitting
 from aadstream.session.live.shared_memory import RingReader, SharedRing, new_controls
-from aadstream.session.sound import RenderedTalkers, Sound
+from aadstream.session.sound import Sound
+from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.signals import NEUTRAL, Array
 
 SILENT_S = 0.6
@@ -23,7 +26,12 @@ def new_link(sound: Sound, output: Output, block_frames: int) -> AudioLink:
     controls.steer, controls.depth_db = NEUTRAL, sound.aid.depth_db
     columns = sound.beams.inputs + 2 * isinstance(sound.source, RenderedTalkers)
     source, heard = SharedRing(SOURCE_S * rate_hz, columns) if sound.source else None, SharedRing(HEARD_S * rate_hz, 6)
-    return AudioLink(output, sound.beams, sound.aid, block_frames, controls, source, heard, SharedRing(2**19, 1))
+    fitting = (
+        FitLink(sound.beams, block_frames) if isinstance(sound.beams, MaskBeams) and sound.beams.adaptive else None
+    )
+    return AudioLink(
+        output, sound.beams, sound.aid, block_frames, controls, source, heard, SharedRing(2**19, 1), fitting
+    )
 
 
 class Player:
@@ -39,7 +47,7 @@ class Player:
         self.restarts = 0
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._feeder = self._start_feeder()
+        self._feeder, self._fitter = self._start_feeder(), self._start_fitter()
         self._audio = spawn("aad-audio", play, self._link)
         if not self._comes_up(0):
             self.close()
@@ -53,6 +61,14 @@ class Player:
     def _start_feeder(self) -> BaseProcess | None:
         source = self.sound.source
         return spawn("aad-source", feed, source, self._link.source, self._controls) if source else None
+
+    def _start_fitter(self) -> BaseProcess | None:
+        return spawn("aad-fitter", keep_fitting, self._link.fitting) if self._link.fitting else None
+
+    @property
+    def fits(self) -> int | None:
+        """How often adaptive beams were given new filters."""
+        return self._link.fitting.fits.value if self._link.fitting else None
 
     def _comes_up(self, callbacks: int) -> bool:
         deadline_s, source = time.monotonic() + START_S, self._link.source
@@ -90,6 +106,8 @@ class Player:
         while not self._closing.wait(0.1):
             if self._feeder and not self._feeder.is_alive() and not self._closing.wait(0.5):
                 self._feeder = self._start_feeder()
+            if self._fitter and not self._fitter.is_alive() and not self._closing.wait(0.2):
+                self._fitter = self._start_fitter()
             if self._controls.callbacks != seen:
                 seen, seen_s = self._controls.callbacks, time.monotonic()
                 source = self._link.source
@@ -117,3 +135,4 @@ class Player:
         self._controls.stopping = 1
         end(self._audio, 0 if self.fault else 1)
         end(self._feeder)
+        end(self._fitter)

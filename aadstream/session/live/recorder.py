@@ -21,9 +21,9 @@ from aadstream.recordings.labels import Labels
 from aadstream.recordings.recording import Event, Trial
 from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, StreamHeader, marker_header
 from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
+from aadstream.session.clips import Clips
 from aadstream.session.live.audio_process import EARS, UNPROCESSED
 from aadstream.session.live.player import Player
-from aadstream.session.render import CLIP_S
 from aadstream.session.scores import SCORES_HEADER, score_rows
 from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
 from aadstream.signals import ENVELOPE_CHANNELS, Array
@@ -66,7 +66,7 @@ class Recorder:
         self.track = Track()
         self.events: list[Event] = []
         self.trials: list[Trial] = labels.trials([])
-        self.clips = np.zeros((round(CLIP_S * player.rate_hz), 4), np.float32)
+        self.clips = Clips(player.rate_hz, player.sound.settled_s)
         self.fault = ""
         """Why the files are not being written, while they are not."""
         self._closing = threading.Event()
@@ -163,8 +163,7 @@ class Recorder:
             due = position + round((self._player.counts.zero_s - self._clock.perf_zero_s) * rate_hz)
             while (missing := min(rate_hz, due - self._wav.frames)) > 0:
                 self._wav.append(np.zeros((missing, 2)))
-        room = self.clips[self._wav.frames :][: len(rows)]
-        room[:] = np.hstack([rows[: len(room), UNPROCESSED], rows[: len(room), EARS]])
+        self.clips.add(self._wav.frames, rows[:, UNPROCESSED], rows[:, EARS])
         self._wav.append(rows[:, EARS])
 
     def _files(self) -> list[Appender]:

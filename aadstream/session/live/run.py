@@ -22,7 +22,8 @@ from aadstream.session.loop import run_loop
 from aadstream.session.models import load_models
 from aadstream.session.outcome import Heard, Run, conclude
 from aadstream.session.render import render
-from aadstream.session.sound import RenderedTalkers, Sound, passages_for, prepare_sound
+from aadstream.session.sound import Sound, passages_for, prepare_sound
+from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.session_file import SessionSettings
 
 
@@ -64,9 +65,9 @@ def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: He
         replace(t, stop_s=min(t.stop_s, source.last_s + 1e-3)) for t in recorder.trials if t.start_s < source.last_s
     ]
     if heard is None:
-        clips, limited = recorder.clips[: recorder.sound_frames], counts.limited_frames / max(1, recorder.sound_frames)
+        limited = counts.limited_frames / max(1, recorder.sound_frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
-        heard.clips = {"unprocessed": clips[:, :2], "steered": clips[:, 2:]}
+        heard.clips, heard.clips_start_s = recorder.clips.by_name(), recorder.clips.start_s
     session.warnings.add(*heard.warnings())
     facts = {
         "mode": mode,
@@ -76,6 +77,8 @@ def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: He
         "eeg_samples": source.samples,
         "backlog_hops": source.backlog_hops,
         "dropouts": counts.dropouts + counts.errors if player.output.device else None,
+        "late_callbacks": counts.late,
+        "beam_fits": player.fits,
         "audio_restarts": player.restarts,
         "decoder_restarts": session.network.restarts if session.network else 0,
         "output_device": player.output.device,
@@ -91,6 +94,7 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
     models, output = load_models(settings.decoding, warnings), find_output(settings.devices, warnings)
     sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
     warn_if_loud(sound, output)
+    warnings.add(*sound.cautions)
     with (
         find_amplifier(settings.source, settings.lsl) as found,
         open_session(settings, found, models, sound, output, out, warnings) as session,

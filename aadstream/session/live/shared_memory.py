@@ -23,6 +23,7 @@ class Controls(ctypes.Structure):
         # Written by the audio process.
         ("callbacks", ctypes.c_int64),
         ("dropouts", ctypes.c_int64),
+        ("late", ctypes.c_int64),  # callbacks that took longer than their block lasts
         ("errors", ctypes.c_int64),
         ("source_frames", ctypes.c_int64),
         ("limited_frames", ctypes.c_int64),

@@ -14,7 +14,7 @@ import soundfile
 import aadstream
 from aadstream.devices import lsl
 from aadstream.recordings.streaminfo import StreamHeader
-from tests.rig import FakeAmplifier, Live, gone
+from tests.rig import FakeAmplifier, Live, gone, until
 from tests.support import DEMO_MODEL, assert_same_posteriors, column, decisions, level_db, summary
 
 pytestmark = pytest.mark.realtime
@@ -242,3 +242,22 @@ def test_markers_label_the_rows_decisions_are_published_and_ctrl_c_leaves_nothin
     np.testing.assert_allclose(stored["time_series"][:, 0], column(rows, "p_left"), atol=1e-6)
     assert stored["footer"]["info"]["sample_count"] == [str(len(rows))]
     assert (live.folder / "report.html").exists()
+
+
+def test_adaptive_beams_are_fitted_apart_and_the_sound_outlives_their_process(tmp_path):
+    options = "--beamformer", "adaptive", "--head", "ears"
+    with FakeAmplifier() as amp, Live(tmp_path / "run", "--stream", amp.name, *options) as live:
+        start = live.steering_left()
+        first = live.child("aad-fitter")
+        first.kill()
+        gone([first])
+        fitter = live.child("aad-fitter")
+        until(lambda: fitter.nice() > live.process.nice(), "low priority")
+        busy_s = sum(fitter.cpu_times()[:2])
+        until(lambda: len(live.rows()) > 200 and sum(fitter.cpu_times()[:2]) > busy_s + 1, "a few fits")
+        fitter.suspend()
+        live.row(len(live.rows()) + 32)
+        rows = live.finish(interrupt=True)
+    assert summary(live.folder)["beam_fits"] > 0
+    assert not [row for row in rows[start:] if "sound" in row["detail"]]
+    assert level_db(soundfile.read(live.folder / "output.wav")[0][-32_000:]).min() > -50

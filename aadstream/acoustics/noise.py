@@ -1,0 +1,52 @@
+"""Background noise from all around."""
+
+from pathlib import Path
+
+import numpy as np
+import soxr
+from scipy import fft, signal
+
+from aadstream.acoustics.heads import Head, evenly_spread
+from aadstream.audio.measures import speech_high_pass
+from aadstream.errors import InputError, unknown
+from aadstream.files.audiofiles import AudioFile
+from aadstream.shipped import DEMO_TALKERS
+from aadstream.signals import Array
+
+BABBLE = "babble"
+LONGEST_S = 30.0
+"""So much of a file is used, and then repeated."""
+_DIRECTIONS = evenly_spread(8)
+_COPIES, _RING_S, _JOIN_S = 8, 0.25, 0.05
+
+
+def _babble(rate_hz: int) -> Array:
+    """The demo's two voices, each at four other speeds and so at other pitches, one after another."""
+    voices = [AudioFile(path).head(rate_hz, 32)[:, 0] for path in DEMO_TALKERS]
+    pieces = [np.array_split(voice / voice.std(), 8) for voice in voices]
+    speeds = (0.82, 1.12, 0.9, 1.22)
+    return np.concatenate([soxr.resample(one[2 * i], speed, 1) for i, speed in enumerate(speeds) for one in pieces])
+
+
+def diffuse_noise(name: str, head: Head, rate_hz: int) -> Array:
+    """`(frames, mics)` of unit power at the front microphones, which can be repeated without a seam.
+
+    Eight copies play at once, each from another place in the sound, and each rings briefly from sixteen directions.
+    """
+    if name.lower() != BABBLE and not Path(name).suffix and not Path(name).exists():
+        raise unknown("noise", name, [BABBLE, "an audio file"])
+    sound = _babble(rate_hz) if name.lower() == BABBLE else AudioFile(Path(name)).head(rate_hz, LONGEST_S).mean(axis=1)
+    sound, join = signal.sosfilt(speech_high_pass(rate_hz), sound), round(_JOIN_S * rate_hz)
+    if len(sound) < rate_hz or sound.std() < 1e-7:
+        raise InputError(f"{name} is silent or shorter than a second. Give --noise a longer sound, or {BABBLE}.")
+    size, rising = fft.prev_fast_len(len(sound) - join, real=True), np.sqrt(np.linspace(0, 1, join))
+    sound[:join] = sound[:join] * rising + sound[size : size + join] * rising[::-1]
+    responses, rng = head.responses(_DIRECTIONS, rate_hz), np.random.default_rng(0)
+    decay = 10 ** (-3 * np.linspace(0, 1, round(_RING_S * rate_hz)))[:, None]
+    around = np.zeros((size, head.microphones), np.float32)
+    for start in (np.arange(_COPIES) + rng.uniform(0, 0.5, _COPIES)) / _COPIES:
+        echoes = rng.standard_normal((len(responses), len(decay), 1), np.float32) * decay
+        ring = signal.oaconvolve(echoes.astype(np.float32), responses.astype(np.float32), axes=1).sum(axis=0)
+        around[(int(start * size) + np.arange(len(ring))) % size] += ring
+    result = fft.irfft(fft.rfft(around, axis=0) * fft.rfft(sound[:size].astype(np.float32))[:, None], size, axis=0)
+    return np.asarray(result / result[:, :2].std())
