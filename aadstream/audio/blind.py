@@ -18,6 +18,8 @@ FRAME_S, FRAME_HOPS, BINS = 0.256, 4, 2049
 LOOKAHEAD_S = 0.001
 LOADING = 0.002
 
+QUIET, FORGETTING = 0.3, 0.98
+"""Sound this much softer than of late is a pause with only the background in it. Each fit forgets a little."""
 CLEAR = 0.08
 """A frame counts for a side if its sound comes from there at least this clearly."""
 LEAST_S, ENOUGH_S = 0.6, 2.5
@@ -37,11 +39,15 @@ class BlindFitter:
         self._middle_s = lag_peaks(self._directions[..., 0] * self._directions[..., 1].conj(), self._bin_hz)[0].mean()
         self._in_use = np.tile(np.eye(self._inputs, 2, dtype=np.complex64), 2)
         self._talkers: dict[int, Array] = {}
+        self._usual_level = 0.0
 
     def fit(self, microphones: Array) -> Array | None:
         """New filters from the last `MEMORY_S` of sound, or None if those in use are as good."""
         level = float(microphones[:, :2].std(axis=0).min())
         if not 1e-7 < level < np.inf:
+            return None
+        self._usual_level = max(level, FORGETTING * self._usual_level)
+        if level < QUIET * self._usual_level:
             return None
         frames = np.lib.stride_tricks.sliding_window_view(microphones, self._size, axis=0)[:: self._size // FRAME_HOPS]
         spectra = np.ascontiguousarray(fft.rfft(frames * (self._window / level))[..., : self._bins].transpose(2, 0, 1))

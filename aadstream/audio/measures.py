@@ -44,23 +44,31 @@ class Benefit:
     sir_gain_db: float | None = None
     estoi_before: float | None = None
     estoi_after: float | None = None
+    attended_level_db: float | None = None
+    """How the attended talker's own level changed."""
 
 
-class BenefitMeter:
-    """Passes each talker through the very gains that the mixture produced in `steering`. Noise counts as ignored."""
+class Splitter:
+    """Passes each talker through the very gains that the mixture produced in `steering`."""
 
-    def __init__(self, steering: Steering, rate_hz: int, estoi_s: float = ESTOI_S) -> None:
-        self._steering, self._rate_hz = steering, rate_hz
-        self._followers = [steering.follower() for _ in range(2)]
-        self._energy = np.zeros((2, 2, 2, 2))  # attended side, before or after, attended or the rest, ear
-        self._frames = [0, 0]
-        self._kept = np.zeros((2, 3, round(estoi_s * rate_hz)), np.float32)
+    def __init__(self, steering: Steering) -> None:
+        self._steering, self._followers = steering, [steering.follower() for _ in range(2)]
 
     def split(self, parts: list[Array]) -> Array:
         """Call after each block: `(before or after, left or right or all, frames, ears)` of the parts that made it."""
         whole, left = self._steering.beams, self._followers[0](parts[0])
         each = left, whole - left if len(parts) == 2 else self._followers[1](parts[1]), whole
         return np.array([[one[:, 4:] for one in each], [self._steering.mix(one) for one in each]])
+
+
+class BenefitMeter:
+    """Adds up what a `Splitter` gives. Noise counts with the ignored talker."""
+
+    def __init__(self, rate_hz: int) -> None:
+        self._rate_hz = rate_hz
+        self._energy = np.zeros((2, 2, 2, 2))  # attended side, before or after, attended or the rest, ear
+        self._frames = [0, 0]
+        self._kept = np.zeros((2, 3, round(ESTOI_S * rate_hz)), np.float32)
 
     def add(self, split: Array, attended: int) -> None:
         """`attended` is 0 for left and 1 for right."""
@@ -71,20 +79,22 @@ class BenefitMeter:
         self._frames[attended] += split.shape[2]
 
     def result(self) -> Benefit:
-        sides = [side for side in range(2) if self._energy[side].all()]
+        """A side that was attended for less than a second is left out."""
+        sides = [side for side in range(2) if self._energy[side].all() and self._frames[side] >= self._rate_hz]
         if not sides:
             return Benefit()
         ratios_db, scores = [], []
         for side in sides:
             energy = self._energy[side]
-            ratios_db.append(10 * np.log10(energy[:, 0] / energy[:, 1]).max(axis=1))
+            level_db = 10 * np.log10(energy[1, 0].sum() / energy[0, 0].sum())
+            ratios_db.append([*10 * np.log10(energy[:, 0] / energy[:, 1]).max(axis=1), level_db])
             clean, *heard = self._kept[side, :, : self._frames[side]]
             scores.append([estoi(clean, one, self._rate_hz) for one in heard])
         weights = [self._frames[side] for side in sides]
-        before_db, after_db = np.average(ratios_db, axis=0, weights=weights).tolist()
+        before_db, after_db, level_db = np.average(ratios_db, axis=0, weights=weights).tolist()
         known = all(None not in pair for pair in scores)
         before, after = np.average(np.array(scores), axis=0, weights=weights).tolist() if known else (None, None)
-        return Benefit(before_db, after_db, after_db - before_db, before, after)
+        return Benefit(before_db, after_db, after_db - before_db, before, after, level_db)
 
 
 def beam_pattern_db(beams: AnyBeams, responses: Array) -> Array:

@@ -102,7 +102,7 @@ def bench(
         buffers_ms = 2 * loop["audio_deadline_ms"]
     else:  # with no input to ask, it is taken to buffer as much as the output
         buffers_ms = device.get("buffers_ms", one_way_ms * (1 if output.input_device else 2))
-    measured = card.controllers[controller.lower()].measured
+    measured = card.controllers[controller.lower()].expected
     result: dict[str, Any] = plain(
         {
             "format": FORMAT,

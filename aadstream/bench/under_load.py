@@ -104,7 +104,7 @@ def measure_loop(
             session.sinks.insert(1, watch.decided)  # right after the audio has its steer
             with beside(watch.run, session.stop):
                 realtime = steer(session, displays)
-        run = finish(session, settings, "live")
+        run = finish(session)
         streams = index_file(folder / "session.xdf")[0]
         recorded = sum(batch.count for stream in streams if stream.header.name == load.name for batch in stream.batches)
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from aadstream.cli.output import print_table, say
-from aadstream.formatting import figure
+from aadstream.formatting import figure, steering_words
 
 if TYPE_CHECKING:
     from aadstream.decoding.card import ModelCard
@@ -25,11 +25,21 @@ def print_card(card: "ModelCard") -> None:
     say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
     for name, tuning in card.controllers.items() if card.above_chance else ():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
-        if measured := tuning.measured:
-            say(
-                f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): switches in "
-                f"{figure(measured.switch_s, '{:.1f} s')} with comfort {figure(measured.comfort, '{:.0%}')}."
-            )
+        if result := tuning.expected:
+            say(f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): {steering_words(vars(result))}.")
+            limit = card.false_switch_limit
+            if limit is not None and (result.false_switches_per_min or 0) > 1.5 * limit:
+                say(f"  That is more than the {limit:g} asked for. More trials would make the tuning surer.")
+    if card.above_chance and any(tuning.checked for tuning in card.controllers.values()):
+        say("The controllers' figures are from trials that did not choose their settings.")
+
+
+def _run_words(figures: dict[str, Any]) -> str:
+    forms = {"sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "dropouts {}", "eeg_gaps": "EEG gaps {}"}
+    words = ["" if figures["accuracy"] is None else f"accuracy {figures['accuracy']:.1%}", steering_words(figures)]
+    words += ["{missed_switches} of {switches} switches missed".format(**figures)] * bool(figures["missed_switches"])
+    words += [form.format(figures[name]) for name, form in forms.items() if figures.get(name) is not None]
+    return ", ".join(filter(None, words)) or "no labels"
 
 
 def finish_run(run: "Run") -> None:
@@ -38,18 +48,10 @@ def finish_run(run: "Run") -> None:
 
     write_report(run)
     summary = run.summary
-    formats = {
-        "accuracy": "accuracy {:.1%}",
-        "switch_s": "switch time {:.1f} s",
-        "comfort": "comfort {:.0%}",
-        "sir_gain_db": "SIR gain {:+.1f} dB",
-        "dropouts": "dropouts {}",
-        "eeg_gaps": "EEG gaps {}",
-    }
-    figures = ", ".join(text.format(summary[name]) for name, text in formats.items() if summary[name] is not None)
-    if summary["missed_switches"]:
-        figures += ", {missed_switches} of {switches} switches missed".format(**summary)
-    say(f"{summary['seconds']:.0f} s of {'simulated ' if summary['simulated'] else ''}EEG: {figures}.")
+    simulated = "simulated " if summary["simulated"] else ""
+    say(summary.get("verdict") or f"{summary['seconds']:.0f} s of {simulated}EEG: {_run_words(summary)}.")
+    for name in ("steered", "bypassed") if summary["bypassed"] else ():
+        say(f"  {name} for {summary[name]['seconds']:.0f} s: {_run_words(summary[name])}.")
     say(f"The report is {run.folder / 'report.html'}")
 
 
@@ -78,7 +80,12 @@ def print_evaluation(summary: dict[str, Any]) -> None:
         for one, curve in zip(results, curves, strict=True)
     ]
     print_table(["decoder", "split", *(f"{window_s:g} s" for window_s in windows_s), "MESD"], rows)
+    for one in results:
+        for name, found in one["controllers"].items():
+            say(f"{one['decoder']} with {name}, {split_name(one)} split: {steering_words(found)}.")
     for name, audit in summary["audit"].items():
         for check in (audit or {}).values():
             if isinstance(check, dict) and check["suspect"]:
                 say(f"Audit of {name}: {check['verdict']}")
+        if audit:
+            say(f"Verdict on {name}: {audit['verdict']}")

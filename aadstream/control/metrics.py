@@ -1,4 +1,4 @@
-"""Switch time and comfort: always reported together, since either can be bought with the other."""
+"""How well a steer follows attention. The figures are reported together, since each can be bought with the others."""
 
 from dataclasses import dataclass
 
@@ -7,35 +7,65 @@ import numpy as np
 from aadstream.control.mesd import LEVEL
 from aadstream.signals import Array, runs
 
+LEAST_S = 1.0
+"""With less labelled time than this there are no figures."""
+DIRECT_S = 0.15
+"""A change of label is direct if no more than this is unlabelled, as between a stop marker and the next label."""
+
 
 @dataclass(frozen=True)
 class Switching:
+    """The sound leans to a side while steer is at least `LEVEL` of the way there."""
+
     switch_s: float | None
-    """Mean time from a change of label until steer first reaches `LEVEL` of the way to the new side.
-    A switch that never arrives counts with the whole length of its stretch."""
+    """Mean time from a direct change of label until the sound leans to the new side. A switch that never arrives
+    counts with the length of its stretch, unless that is too short to judge it."""
     comfort: float | None
-    """The share of the time after arrival, until the next change, in which steer is still there."""
+    """The share of the time after those arrivals, until the next change, in which the sound still leans there."""
     switches: int
     missed: int
+    attended_share: float | None = None
+    """The share of labelled time in which the sound leans to the attended side."""
+    false_switches_per_min: float | None = None
+    """How often the lean changes from the attended side to the other, per labelled minute."""
+
+
+def leans(steer: Array) -> Array:
+    """1 for left, -1 for right and 0 for neither."""
+    return np.asarray(np.sign(steer - 0.5) * (np.abs(steer - 0.5) >= LEVEL - 0.5 - 1e-9), np.int8)
+
+
+def _switches(there: Array, sides: Array, hop_s: float) -> tuple[float | None, float | None, int, int]:
+    arrived_s, missed_s, held, after = [], [], 0, 0
+    last_side = last_stop = 0
+    reached = False
+    for start, stop in runs(sides):
+        if not sides[start]:
+            continue
+        direct = sides[start] == -last_side and (start - last_stop) * hop_s <= DIRECT_S
+        never_left = there[start] and not reached  # the sound did not follow the last label, so this is no switch
+        last_side, last_stop, reached = sides[start], stop, bool(there[start:stop].any())
+        if direct and not reached:
+            missed_s.append((stop - start) * hop_s)
+        elif direct and not never_left:
+            first = start + int(there[start:stop].argmax())
+            arrived_s.append((first + 1 - start) * hop_s)
+            held, after = held + int(there[first:stop].sum()), after + stop - first
+    if not arrived_s:
+        return None, None, len(missed_s), len(missed_s)
+    judged_s = [length_s for length_s in missed_s if length_s >= np.mean(arrived_s)]
+    return float(np.mean(arrived_s + judged_s)), held / after, len(arrived_s + judged_s), len(judged_s)
 
 
 def measure_switching(times_s: Array, steer: Array, sides: Array) -> Switching:
-    """`sides` is 1 for left, -1 for right and 0 for unlabelled hops, which are passed over."""
-    labelled = sides != 0
-    if labelled.sum() < 2:
+    """One value of each for every hop. `sides` is 1 for left, -1 for right and 0 for no label."""
+    hop_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
+    labelled_s, lean = np.count_nonzero(sides) * hop_s, leans(steer)
+    if labelled_s < LEAST_S:
         return Switching(None, None, 0, 0)
-    steps_s = np.diff(times_s, prepend=times_s[0])[labelled]
-    there = (0.5 + sides * (steer - 0.5) >= LEVEL - 1e-9)[labelled]
-    durations_s, missed, held, after = [], 0, 0, 0
-    for start, stop in runs(sides[labelled]):
-        arrived = bool(there[start:stop].any())
-        first = start + int(there[start:stop].argmax()) if arrived else stop
-        held += int(there[first:stop].sum())
-        after += stop - first
-        if start:  # the first stretch starts from neutral, which is no switch
-            durations_s.append(float(steps_s[start : min(first + 1, stop)].sum()))
-            missed += not arrived
-    if missed and missed == len(durations_s):  # staying on one side throughout is no comfort
-        return Switching(None, None, missed, missed)
-    switch_s = float(np.mean(durations_s)) if durations_s else None
-    return Switching(switch_s, held / after if after else None, len(durations_s), missed)
+    there, leaning = (lean == sides) & (sides != 0), np.flatnonzero(lean)
+    changes = leaning[1:][np.diff(lean[leaning]) != 0]
+    false = np.count_nonzero(lean[changes] == -sides[changes])
+    return Switching(
+        *_switches(there, sides, hop_s), float(there.sum() * hop_s / labelled_s), float(60 * false / labelled_s)
+    )

@@ -1,20 +1,22 @@
 """Tuning the controllers by running them over held-out posteriors."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from aadstream.control.base import ControllerSettings
 from aadstream.control.hmm import SUREST, HmmSettings
 from aadstream.control.markov import MAX_STATES, MarkovSettings
-from aadstream.control.mesd import COMFORT, MIN_STATES
+from aadstream.control.mesd import MIN_STATES
 from aadstream.control.metrics import Switching, measure_switching
 from aadstream.signals import Array
 
 MAX_MISSED = 0.25
 """A controller that never arrives in more than this share of switches has no comfort to speak of."""
+LONGEST_CHAIN = 161
 
 
 @dataclass(frozen=True)
@@ -26,62 +28,71 @@ class Posteriors:
     """1 for left and -1 for right."""
     p_left: Mapping[float, Array]
     """By window length; NaN where there is no decision."""
+    middle: int = 0
+    """A hop near the middle that no trial spans, or 0."""
+
+    def measure(self, steer: Array, part: slice = slice(None)) -> Switching:
+        return measure_switching(np.arange(len(steer[part])) * self.hop_s, steer[part], self.sides[part])
 
 
-Tried = tuple[ControllerSettings, Switching]
+class Tried(NamedTuple):
+    settings: ControllerSettings
+    steer: Array
 
 
-def run_controller(settings: ControllerSettings, posteriors: Posteriors) -> Switching:
+def run_controller(settings: ControllerSettings, posteriors: Posteriors) -> Array:
     process = settings.build(posteriors.hop_s).process
-    steer = [process(None if math.isnan(p) else p) for p in posteriors.p_left[settings.window_s].tolist()]
-    return measure_switching(np.arange(len(steer)) * posteriors.hop_s, np.array(steer), posteriors.sides)
+    return np.array([process(None if math.isnan(p) else p) for p in posteriors.p_left[settings.window_s].tolist()])
 
 
 def try_all(candidates: Iterable[ControllerSettings], posteriors: Posteriors) -> list[Tried]:
-    return [(settings, run_controller(settings, posteriors)) for settings in candidates]
+    return [Tried(settings, run_controller(settings, posteriors)) for settings in candidates]
 
 
-def arrives(result: Switching) -> bool:
-    return result.switch_s is not None and result.missed <= MAX_MISSED * result.switches
+def best(tried: Sequence[Tried], posteriors: Posteriors, limit: float | None, part: slice = slice(None)) -> Tried:
+    """The one that leans to the attended side the most, within `limit` false switches a minute.
 
+    The best of many has been lucky, so its count must stay within the limit by one standard error. If none does, the
+    calmest is taken. Of equals, the first wins.
+    """
+    minutes = len(posteriors.sides[part]) * posteriors.hop_s / 60
 
-def fastest(tried: list[Tried], comfort: float = COMFORT) -> Tried:
-    """The quickest that holds `comfort`; failing that, the most comfortable of those that arrive."""
-
-    def rank(entry: Tried) -> tuple[int, float]:
-        result = entry[1]
-        if not arrives(result):
-            return 2, result.missed
-        held = result.comfort or 0.0
-        return (0, result.switch_s or 0.0) if held >= comfort else (1, -held)
+    def rank(one: Tried) -> tuple[float, float, float]:
+        result = posteriors.measure(one.steer, part)
+        count = (result.false_switches_per_min or 0.0) * minutes
+        too_many = limit is not None and count + math.sqrt(count) > limit * minutes
+        return count * too_many, -(result.attended_share or 0.0), count
 
     return min(tried, key=rank)
 
 
-def frontier(tried: list[Tried]) -> list[Tried]:
-    """Those that no other beats in both switch time and comfort, quickest first."""
-    best: list[Tried] = []
-    for entry in sorted((entry for entry in tried if arrives(entry[1])), key=lambda e: e[1].switch_s or 0.0):
-        if not best or (entry[1].comfort or 0.0) > (best[-1][1].comfort or 0.0):
-            best.append(entry)
-    return best
+def cross_check(tried: Sequence[Tried], posteriors: Posteriors, limit: float | None) -> Switching | None:
+    """What `best` gives on trials that did not choose: each half is run with the other half's choice."""
+    if not posteriors.middle:
+        return None
+    first, second = slice(posteriors.middle), slice(posteriors.middle, None)
+    halves = best(tried, posteriors, limit, second).steer[first], best(tried, posteriors, limit, first).steer[second]
+    return posteriors.measure(np.concatenate(halves))
 
 
-def chains(window_s: float, states: int = MIN_STATES, longest: int = 61) -> Iterator[MarkovSettings]:
-    """Ever longer chains, from `states` up."""
-    while states <= min(longest, MAX_STATES):
-        yield MarkovSettings(window_s, states)
-        states += 1 + states // 16
+def unbeaten(points: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """Of pairs of a cost and a merit, those that no other beats in both, cheapest first."""
+    kept: list[tuple[float, float]] = []
+    for cost, merit in sorted(points, key=lambda point: (point[0], -point[1])):
+        if not kept or merit > kept[-1][1]:
+            kept.append((cost, merit))
+    return tuple(kept)
 
 
-def lengthen(promised: MarkovSettings, posteriors: Posteriors) -> Tried:
-    """MESD's chain, lengthened until it really holds its comfort: MESD assumes independent errors."""
-    tried: list[Tried] = []
-    for settings in chains(promised.window_s, promised.states, 8 * promised.states):
-        tried.append((settings, run_controller(settings, posteriors)))
-        if not arrives(tried[-1][1]) or (tried[-1][1].comfort or 0.0) >= COMFORT:
-            break
-    return fastest(tried) if any(arrives(result) for _, result in tried) else tried[0]
+def chains(posteriors: Posteriors, start: MarkovSettings | None = None) -> Iterator[MarkovSettings]:
+    """Ever longer chains: first from `start`, which is MESD's, and then at each window length."""
+    firsts = [start] if start else []
+    for first in firsts + [MarkovSettings(window_s, MIN_STATES) for window_s in posteriors.p_left]:
+        states = first.states
+        longest = max(2 * states, min(LONGEST_CHAIN, 30 / first.window_s))
+        while states <= min(longest, MAX_STATES):
+            yield MarkovSettings(first.window_s, states)
+            states += 1 + states // 8
 
 
 def calibration_slope(log_odds: Array, sides: Array) -> float:
@@ -94,23 +105,22 @@ def calibration_slope(log_odds: Array, sides: Array) -> float:
     return float(np.clip(slope, 0, 100))
 
 
-def filters(posteriors: Posteriors) -> Iterator[HmmSettings]:
+def filters(posteriors: Posteriors, start: MarkovSettings | None = None) -> Iterator[HmmSettings]:
     """Calibrated forward filters from eager to stubborn, at each window length.
 
-    A weight of 1 gives the true probability. More makes steer commit sooner, which is what switch time counts.
+    A weight of 1 gives the true probability. With more, the sound spends less time between the sides.
     """
     for window_s, p_left in posteriors.p_left.items():
         decided = ~np.isnan(p_left)
         p = np.clip(p_left[decided].astype(float), SUREST, 1 - SUREST)
         slope = calibration_slope(np.log(p / (1 - p)), posteriors.sides[decided])
-        for weight in (1.0, 4.0, 10.0):
-            for switches_per_s in (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-7):
+        for weight in (1.0, 2.0, 4.0):
+            for switches_per_s in (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-7, 1e-9):
                 yield HmmSettings(window_s, slope, switches_per_s, weight)
 
 
-def all_chains(posteriors: Posteriors) -> Iterator[MarkovSettings]:
-    return (chain for window_s in posteriors.p_left for chain in chains(window_s))
-
-
-CANDIDATES: dict[str, Callable[[Posteriors], Iterable[ControllerSettings]]] = {"markov": all_chains, "hmm": filters}
-"""For each controller, the settings that are tried."""
+CANDIDATES: dict[str, Callable[[Posteriors, MarkovSettings | None], Iterable[ControllerSettings]]] = {
+    "markov": chains,
+    "hmm": filters,
+}
+"""For each controller, the settings that are tried, given MESD's chain if there is one."""

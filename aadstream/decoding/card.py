@@ -13,7 +13,8 @@ from aadstream.eeg.quality import Position
 from aadstream.errors import InputError, check_range, choose
 from aadstream.schema import build, plain
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks some fields, whose defaults describe it."""
 METADATA_KEY = "aadstream"
 FEWEST_TRIALS = 8
 """With fewer, even a perfect decoder cannot be told from guessing."""
@@ -35,6 +36,15 @@ class Tuning:
     predicted: dict[str, float] = field(default_factory=dict)
     frontier: tuple[tuple[float, float], ...] = ()
     """The best pairs of switch time and comfort among all the settings tried."""
+    checked: Switching | None = None
+    """As `measured`, but on trials that did not choose the settings."""
+    calm_frontier: tuple[tuple[float, float], ...] = ()
+    """The best pairs of false switches a minute and attended share."""
+
+    @property
+    def expected(self) -> Switching | None:
+        """The fairest figures that there are."""
+        return self.checked or self.measured
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,8 @@ class ModelCard:
     controllers: dict[str, Tuning] = field(default_factory=dict)
     simulated: bool = False
     provenance: dict[str, Any] = field(default_factory=dict)
+    false_switch_limit: float | None = None
+    """The false switches a minute within which the controllers were tuned."""
 
     def __post_init__(self) -> None:
         check_range("The number of channels", len(self.channels), 2, limits.MAX_CHANNELS)
@@ -92,6 +104,11 @@ class ModelCard:
             trials = self.provenance.get("trials")
             few = f" (it takes {FEWEST_TRIALS} to tell)" if isinstance(trials, int) and trials < FEWEST_TRIALS else ""
             cautions.append(f"The model was not above chance on held-out trials{few}: its output may mean nothing.")
+        if any(one.measured and not one.calm_frontier for one in self.controllers.values()):
+            cautions.append(
+                "The model's controllers were tuned for the quickest switch, so the sound may flap from side to side. "
+                "Training it again will calm it."
+            )
         if self.simulated:
             cautions.append("The model was trained on simulated EEG: it says nothing about a real listener.")
         return cautions

@@ -27,9 +27,9 @@ def _fingerprints(across: float, within: Sequence[TrialResult]) -> dict[str, Any
     least = statistics.interval([trial.correct for trial in within], [trial.windows for trial in within])[0]
     suspect = gap > GAP and least > across + GAP / 2
     verdict = (
-        f"Fingerprints: testing within trials (leaky) adds {100 * gap:.0f} points. Trust only results across trials."
+        f"Testing within trials (leaky) adds {100 * gap:.0f} points, because slow drifts mark each trial."
         if suspect
-        else f"No clear sign of fingerprints: testing within trials (leaky) changes it by {100 * gap:+.0f} points."
+        else f"Testing within trials (leaky) changes the accuracy by {100 * gap:+.0f} points."
     )
     return _entry(accuracy(within), suspect, verdict, gap=gap)
 
@@ -47,9 +47,9 @@ def _recognised(results: Sequence[TrialResult]) -> dict[str, Any]:
     if len(results) < FEWEST_TRIALS:
         return _entry(None, None, NOT_RUN)
     if accuracy(results) > RECOGNISED and statistics.above_chance(results):
-        verdict = "It can recognise single trials: it learns even meaningless labels when tested within trials (leaky)."
+        verdict = "Within trials (leaky) it learns even meaningless labels, because slow drifts mark each trial."
         return _entry(accuracy(results), True, verdict)
-    return _entry(accuracy(results), False, "It hardly recognises single trials, even when tested within them (leaky).")
+    return _entry(accuracy(results), False, "Even within trials (leaky), it hardly learns meaningless labels.")
 
 
 def _eyes(across: float, results: Sequence[TrialResult]) -> dict[str, Any]:
@@ -63,13 +63,39 @@ def _eyes(across: float, results: Sequence[TrialResult]) -> dict[str, Any]:
     return _entry(value, False, "The channels at the eyes carry some of the side, but explain less than half of it.")
 
 
+def _conclude(across: Sequence[TrialResult], checks: Mapping[str, Mapping[str, Any]]) -> tuple[bool, str]:
+    """Whether the accuracy may be reported as decoded attention, and with what caveats."""
+    if len(across) < FEWEST_TRIALS:
+        return False, f"Do not report this accuracy: it takes {FEWEST_TRIALS} trials to tell a decoder from guessing."
+    if checks["shuffled"]["suspect"]:
+        return (
+            False,
+            "Do not report this accuracy: shuffled labels are decoded too, so something may leak between folds.",
+        )
+    if not statistics.above_chance(across):
+        return False, "Report only that the decoder did no better than guessing on trials that it had not seen."
+    if checks["eyes"]["suspect"]:
+        return False, "Do not report this accuracy as attention: the channels at the eyes alone give much of it."
+    caveats = []
+    if checks["within_trial"]["suspect"] or checks["shuffled_within_trial"]["suspect"]:
+        caveats.append("Say that whole trials were held out, because a test within trials would be too high here.")
+    if checks["shuffled"]["suspect"] is None:
+        caveats.append("Say that it was not checked with shuffled labels.")
+    unchecked = checks["eyes"]["suspect"] is None
+    caveats.append(
+        f"Say that gaze {'was not checked' if unchecked else 'was checked at the channels near the eyes only'}."
+    )
+    return True, " ".join(["This accuracy may be reported.", *caveats])
+
+
 def audit(results: Mapping[str, Sequence[TrialResult]]) -> dict[str, Any]:
     """`results` holds all subjects' held-out trials, by the purpose of their jobs."""
     across = accuracy(results[ACROSS])
-    return {
-        "across_trials": across,
+    checks = {
         "within_trial": _fingerprints(across, results.get(WITHIN, ())),
         "shuffled": _shuffled(results.get(SHUFFLED, ())),
         "shuffled_within_trial": _recognised(results.get(SHUFFLED_WITHIN, ())),
         "eyes": _eyes(across, results.get(EYES, ())),
     }
+    reportable, verdict = _conclude(results[ACROSS], checks)
+    return {"across_trials": across, **checks, "reportable": reportable, "verdict": verdict}

@@ -80,7 +80,7 @@ def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Exp
         experiment = from_versioned(
             file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent)
         )
-    for_decoders = {field.name: given.pop(field.name) for field in fields(Entry) if field.name in given}
+    for_decoders = convert(Entry, {one.name: given.pop(one.name) for one in fields(Entry) if one.name in given})
     listed = {entry.label: entry for entry in experiment.decoders}
     entries = [
         listed.get(name) or listed.get(name.lower()) or Entry(name) for name in decoders or list(listed) or ["cnn"]

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from aadstream.control.mesd import mesd
-from aadstream.control.tuning import filters, run_controller, try_all
+from aadstream.control.tuning import best, run_controller
 from aadstream.evaluation.audit import audit
 from aadstream.evaluation.experiment import Entry, Experiment, Published
 from aadstream.evaluation.jobs import ACROSS, MAIN, Job, JobResult, SubjectResult, honest_split, judged_window_s
 from aadstream.files.outputs import csv_text, replacing
 from aadstream.training import scoring, statistics
-from aadstream.training.controllers import best_measured_point, choose_settings
+from aadstream.training.controllers import best_measured_point, try_both
 from aadstream.training.scoring import TrialResult, accuracy
 from aadstream.training.splits import LEAKY
 
@@ -36,6 +36,7 @@ COLUMNS = (
     "mean_guess_mae",
 )
 _OTHERS_TO_TUNE_ON = 4
+_STEERING = "attended_share", "false_switches_per_min", "switch_s", "comfort"
 
 
 @dataclass(frozen=True)
@@ -94,16 +95,16 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
             for tests in (tuning_tests, running_tests)
         )
         point = best_measured_point({w: value for w, value in _curve(tuning_tests).items() if w in tuning.p_left})
-        for name, (settings, _) in choose_settings(point, tuning, try_all(filters(tuning), tuning)).items():
-            measured[name].append(run_controller(settings, running))
+        limit = own[0].job.entry.false_switches
+        for name, tried in try_both(point, tuning, limit).items():
+            measured[name].append(running.measure(run_controller(best(tried, tuning, limit).settings, running)))
 
     def mean(values: list[float | None]) -> float | None:
         return None if None in values else float(np.mean(np.array(values)))
 
     return {
         name: {
-            "switch_s": mean([one.switch_s for one in runs]),
-            "comfort": mean([one.comfort for one in runs]),
+            **{figure: mean([getattr(one, figure) for one in runs]) for figure in _STEERING},
             "switches": sum(one.switches for one in runs),
             "missed": sum(one.missed for one in runs),
         }
@@ -113,7 +114,7 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
 
 def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -> dict[str, Any]:
     curve, judged = _curve(own), _trials(own, judged_s, first_seed=True)
-    best = mesd(list(curve), list(curve.values())) if curve else None
+    point = mesd(list(curve), list(curve.values())) if curve else None
     points = []
     for window_s, value in curve.items():
         by_seed = [
@@ -135,7 +136,7 @@ def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -
         "trials": len(judged),
         "p_value": statistics.side_p_value(judged) if judged else None,
         "above_chance": bool(judged) and statistics.above_chance(judged),
-        "mesd_s": best.mesd_s if best else None,
+        "mesd_s": point.mesd_s if point else None,
         "controllers": _controllers(own, others),
     }
 
@@ -172,8 +173,12 @@ def _side_result(tests: Sequence[Tested]) -> dict[str, Any]:
     controllers = {}
     for name in dict.fromkeys(name for one in subjects.values() for name in one["controllers"]):
         runs = [one["controllers"][name] for one in subjects.values() if name in one["controllers"]]
-        comforts = [run["comfort"] or 0.0 for run in runs]
-        controllers[name] = {"switch_s": _median([run["switch_s"] for run in runs]), "comfort": np.median(comforts)}
+        controllers[name] = {
+            figure: _median(
+                [run[figure] or 0.0 if figure in ("comfort", "attended_share") else run[figure] for run in runs]
+            )
+            for figure in _STEERING
+        }
     bands = {
         name: accuracy(trials)
         for name in next((test.result.bands for test in tests if test.result.bands), {})

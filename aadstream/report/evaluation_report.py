@@ -29,7 +29,13 @@ def _curves(results: list[Result]) -> Figure:
             low, high = zip(*(point["interval"] for point in result["curve"]), strict=True)
             one.fill_between(windows_s, low, high, color=colour, alpha=0.13, linewidth=0)
         chance = dict(sorted((point["window_s"], point["chance"]) for result in own for point in result["curve"]))
-        one.plot(list(chance), list(chance.values()), "--", color=FAINT, label="chance, by trials")
+        one.plot(
+            list(chance),
+            list(chance.values()),
+            "--",
+            color=FAINT,
+            label="significance threshold\n(p < 0.05, by trials)",
+        )
         window_axis(one, list(chance))
         one.set(title=f"split: {split}", ylim=(min(0.4, one.get_ylim()[0]), 1.02))
     plot.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from aadstream.control.metrics import Switching
 from aadstream.eeg.quality import Position
 from aadstream.signals import Array
 
 LEFT, RIGHT, INK, FAINT = "#2b7bba", "#e08a1e", "#1d2733", "#9aa5b1"
+_SCALE = "share of the largest channel's"
 
 
 def panels(width: float, height: float, columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
@@ -35,23 +37,18 @@ def window_axis(axes: Axes, windows_s: Sequence[float]) -> None:
     axes.axhline(0.5, color=FAINT, linestyle=":")
 
 
-def switch_against_comfort(
-    axes: Axes, frontiers: Mapping[str, Sequence[tuple[float, float]]], chosen: Mapping[str, tuple[float, float]]
+def controller_choices(
+    axes: Axes, frontiers: Mapping[str, Sequence[tuple[float, float]]], chosen: Mapping[str, Switching | None]
 ) -> None:
-    """Each controller's best settings as a line, and the one in use as a ring."""
+    """Each controller's best pairs of false switches and attended share as a line, and the one in use as a ring."""
     for index, (name, points) in enumerate(frontiers.items()):
-        axes.plot(
-            [comfort for _, comfort in points],
-            [switch_s for switch_s, _ in points],
-            ".-",
-            color=f"C{index}",
-            label=name,
-        )
-        if name in chosen:
-            axes.plot(*chosen[name][::-1], "o", color=f"C{index}", markersize=12, fillstyle="none")
-    axes.set(xlabel="comfort", ylabel="switch time (s)", ylim=(0, None))
-    axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
-    axes.legend(frameon=False)
+        axes.plot(*zip(*points, strict=True), ".-", color=f"C{index}", label=name)
+        if (one := chosen[name]) and one.attended_share is not None:
+            ring = one.false_switches_per_min or 0.0, one.attended_share
+            axes.plot(*ring, "o", color=f"C{index}", markersize=12, fillstyle="none")
+    axes.set(xlabel="false switches a minute", ylabel="time on the attended side")
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.legend(frameon=False, loc="lower right")
 
 
 def flatten(positions: Array) -> Array:
@@ -68,6 +65,7 @@ def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position 
     if len(known) < max(4, len(values) // 2):
         top = np.argsort(shares)[-16:]
         axes.barh([literal(labels[index]) for index in top], shares[top], color=LEFT)
+        axes.set_xlabel(_SCALE)
         return
     places = flatten(np.array([positions[index] for index in known]))
     edge = max(1.0, float(np.hypot(*places.T).max())) + 0.08
@@ -79,7 +77,9 @@ def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position 
         origin="lower",
         extent=(-edge, edge, -edge, edge),
         vmin=0,
+        vmax=1,
     )
+    axes.figure.colorbar(picture, ax=axes, label=_SCALE, format=PercentFormatter(1, 0), shrink=0.8)
     picture.set_clip_path(axes.add_patch(Circle((0, 0), edge, fill=False, color=INK)))
     axes.plot([-0.12, 0, 0.12], [edge, edge + 0.14, edge], color=INK)
     axes.plot(*places.T, ".", color="white", markersize=2)

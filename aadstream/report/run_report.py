@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.decisions import STATUSES
 from aadstream.report.html import image, sounds, write_page
-from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, panels, switch_against_comfort, window_axis
+from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, controller_choices, panels, window_axis
 from aadstream.session.outcome import Run
 from aadstream.session.sound import PATTERN_AZIMUTHS_DEG
 from aadstream.signals import Array, runs
@@ -32,16 +32,23 @@ def _timeline(run: Run) -> Figure:
     ]
     if spans:
         axes.broken_barh(spans, (-0.05, 0.04), color="#c0392b", label="no usable EEG")
+    bypassed = track["depth_db"] == 0
+    if spans := [(times_s[a], times_s[b - 1] - times_s[a] + 0.06) for a, b in runs(bypassed) if bypassed[a]]:
+        axes.broken_barh(
+            spans, (0, 1), facecolor="#ffffffb0", edgecolor=FAINT, hatch="//", linewidth=0, label="bypassed"
+        )
     some = slice(None, None, 1 + len(track) // _MOST_POINTS)
-    p_left = np.where(decided, track["p_left"], np.nan)
-    axes.plot(times_s[some], p_left[some], ".", color=FAINT, markersize=1.5, label="p(left)")
-    axes.plot(times_s[some], track["steer"][some], color=INK, linewidth=1.3, label="steer")
+    if decided.any():
+        p_left = np.where(decided, track["p_left"], np.nan)
+        axes.plot(times_s[some], p_left[some], ".", color=FAINT, markersize=1.5, label="p(left)")
+        axes.plot(times_s[some], track["applied"][some], color=INK, linewidth=1.3, label="steer, as heard")
     if track.scores:
         scores = np.array(track.scores)
         axes.plot(scores[:, 0], scores[:, 1] / 100, color="#2e9e6b", label="attention score / 100")
     axes.set(xlabel="time (s)", ylim=(-0.06, 1.03), xlim=(0, max(1.0, run.summary["seconds"])))
     axes.set_yticks([0, 0.5, 1], ["right", "neutral", "left"])
-    plot.legend(loc="outside upper center", ncols=6, frameon=False, markerscale=5)
+    if axes.get_legend_handles_labels()[0]:
+        plot.legend(loc="outside upper center", ncols=7, frameon=False, markerscale=5)
     return plot
 
 
@@ -62,25 +69,23 @@ def _model(card: ModelCard) -> Figure:
     windows_s = [point.window_s for point in card.curve]
     curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
     window_axis(curve, windows_s)
-    measured = {name: tuning.measured for name, tuning in card.controllers.items()}
-    chosen = {
-        name: (one.switch_s, one.comfort) for name, one in measured.items() if one and one.switch_s and one.comfort
-    }
-    switch_against_comfort(controllers, {name: tuning.frontier for name, tuning in card.controllers.items()}, chosen)
+    frontiers = {name: tuning.calm_frontier for name, tuning in card.controllers.items() if tuning.calm_frontier}
+    controllers.set_visible(bool(frontiers))
+    if frontiers:
+        controller_choices(controllers, frontiers, {name: tuning.measured for name, tuning in card.controllers.items()})
     return plot
 
 
-def write_report(run: Run, verdict: str = "") -> None:
+def write_report(run: Run) -> None:
     heard, card = run.heard, run.card
     write_page(
         run.folder / "report.html",
-        "run.html",
+        "calibration.html" if run.summary["mode"] == "calibrate" else "run.html",
         summary=run.summary,
-        verdict=verdict,
         card=card,
         timeline=image(_timeline(run)),
         clips_start_s=heard.clips_start_s,
-        settling=run.summary["settings"]["beamformer"].lower() == "adaptive",
+        settling=run.summary["settings"].get("beamformer", "").lower() == "adaptive",
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
         model=image(_model(card)) if card and card.curve and card.controllers else None,

@@ -8,7 +8,16 @@ from aadstream.errors import InputError
 from aadstream.files.outputs import check_new_folder
 from aadstream.settings.groups import RunSettings
 
-FILES = ("session.xdf", "summary.json", "decisions.csv", "output.wav", "output-[0-9]*.wav", "report.html", "scores.csv")
+FILES: tuple[str, ...] = (
+    "session.xdf",
+    "summary.json",
+    "decisions.csv",
+    "output.wav",
+    "output-[0-9]*.wav",
+    "report.html",
+    "scores.csv",
+)
+FILES += ("start.json", "summary-earlier.json", "report-earlier.html")
 
 
 class RunFolder:

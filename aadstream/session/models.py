@@ -36,6 +36,10 @@ class Models:
         return not isinstance(self.side, _Untrained)
 
     @property
+    def card(self) -> ModelCard | None:
+        return self.side.card if self.trained else None
+
+    @property
     def window_s(self) -> float:
         return self.side.card.controller(self.controller).window_s
 

@@ -1,7 +1,7 @@
 """What came of a run, and its summary."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import metadata
@@ -12,18 +12,22 @@ import numpy as np
 
 from aadstream import __version__
 from aadstream.audio.measures import Benefit
-from aadstream.control.metrics import measure_switching
+from aadstream.control.metrics import LEAST_S, measure_switching
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.decisions import STATUSES
+from aadstream.errors import Warnings
 from aadstream.files.outputs import write_json
 from aadstream.recordings.labels import sides_at
 from aadstream.recordings.recording import Trial
 from aadstream.schema import plain
 from aadstream.session.models import Models
 from aadstream.session.track import Track
+from aadstream.settings.declare import Group
 from aadstream.signals import Array
 
 FORMAT = 1
+START = "start.json"
+"""What was known when the run began, so that one that is killed can still be reported."""
 
 
 @dataclass
@@ -32,6 +36,8 @@ class Heard:
 
     rate_hz: int
     benefit: Benefit = field(default_factory=Benefit)
+    benefit_apart: dict[str, Benefit] = field(default_factory=dict)
+    """Of the `steered` and the `bypassed` time."""
     limited_share: float | None = None
     clips: dict[str, Array] = field(default_factory=dict)
     """A stretch of the run, by how it was processed."""
@@ -39,9 +45,14 @@ class Heard:
     pattern_db: Array | None = None
 
     def warnings(self) -> list[str]:
-        if (self.limited_share or 0) < 0.1:
-            return []
-        return [f"The limiter held the sound at full scale {self.limited_share:.0%} of the time. Lower --gain."]
+        found, level_db = [], self.benefit.attended_level_db
+        if (self.limited_share or 0) >= 0.1:
+            found.append(
+                f"The limiter held the sound at full scale {self.limited_share:.0%} of the time. Lower --gain."
+            )
+        if level_db is not None and level_db < -6:
+            found.append(f"The attended talker was itself turned down by {-level_db:.0f} dB, which SIR does not show.")
+        return found
 
 
 @dataclass
@@ -56,41 +67,91 @@ class Run:
     card: ModelCard | None
 
 
-def conclude(folder: Path, models: Models, track: Track, trials: Sequence[Trial], heard: Heard, **facts: Any) -> Run:
-    """Write `summary.json`. Accuracy is over the labelled hops with status `ok`, right after a change of label too."""
-    model = models.side if models.trained else None
-    times_s, status = track["time_s"], track["status"]
-    sides = sides_at(trials, times_s)
-    judged = (sides != 0) & (status == STATUSES.index("ok"))
-    switching = measure_switching(times_s, track["steer"], sides)
-    libraries = ("numpy", "scipy", "onnxruntime", "pylsl", "sounddevice", "mne")
-    summary = {
+def start_facts(mode: str, source: str, simulated: bool, models: Models, settings: Group) -> dict[str, Any]:
+    libraries, card = ("numpy", "scipy", "onnxruntime", "pylsl", "sounddevice", "mne"), models.card
+    versions = {"aadstream": __version__, "python": platform.python_version()}
+    facts = {
         "format": FORMAT,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "accuracy": np.mean(((track["p_left"] > 0.5) == (sides > 0))[judged]) if judged.any() else None,
-        "switch_s": switching.switch_s,
-        "comfort": switching.comfort,
-        "switches": switching.switches,
-        "missed_switches": switching.missed,
-        **plain(heard.benefit),
+        "mode": mode,
+        "source": source,
+    }
+    model = card and {
+        "name": models.side.name,
+        **{name: getattr(card, name) for name in ("decoder", "above_chance", "simulated")},
+        "controller": card.controller(models.controller),
+    }
+    facts |= {"simulated": simulated, "model_sha256": card and models.side.sha256, "model": model, "settings": settings}
+    return facts | {"versions": versions | {name: metadata.version(name) for name in libraries}}
+
+
+def write_start(folder: Path, facts: dict[str, Any]) -> None:
+    """`working_folder` is where the settings' paths start from."""
+    write_json(folder / START, plain(facts) | {"working_folder": str(Path.cwd())})
+
+
+def figures(track: Track, sides: Array) -> dict[str, Any]:
+    """Over the hops that `sides` labels. Accuracy is over those with status `ok`, right after a change of label too."""
+    times_s, bypassed = track["time_s"], track["depth_db"] == 0
+    decided = (sides != 0) & (track["status"] == STATUSES.index("ok"))
+    hop_s = float(np.median(np.diff(times_s))) if len(track) > 1 else 0.0
+    heard, steered = (measure_switching(times_s, track["applied"], some) for some in (sides, sides * ~bypassed))
+    return {
+        "accuracy": np.mean(((track["p_left"] - 0.5) * sides > 0)[decided])
+        if decided.sum() * hop_s >= LEAST_S
+        else None,
+        "attended_share": heard.attended_share,
+        "false_switches_per_min": heard.false_switches_per_min,
+        "switch_s": steered.switch_s,
+        "comfort": steered.comfort,
+        "switches": steered.switches,
+        "missed_switches": steered.missed,
+        "labelled_s": np.count_nonzero(sides) * hop_s,
+        "decided_s": decided.sum() * hop_s,
+    }
+
+
+def _doubts(found: dict[str, Any], sides: Array) -> Iterator[str]:
+    """Ways in which a figure can look better than it is."""
+    if found["accuracy"] is not None:
+        if len(np.unique(sides[sides != 0])) == 1:
+            yield "Only one side was labelled, so a decoder that always gives that side would score 100 %."
+        if found["decided_s"] < 0.7 * found["labelled_s"] - 2:
+            yield f"The accuracy rests on {found['decided_s']:.0f} of the {found['labelled_s']:.0f} labelled seconds."
+
+
+def conclude(
+    folder: Path,
+    facts: dict[str, Any],
+    track: Track,
+    trials: Sequence[Trial],
+    heard: Heard,
+    warnings: Warnings,
+    card: ModelCard | None,
+) -> Run:
+    """Write `summary.json`: `facts`, and the figures of all that was heard, and apart for any bypassed time."""
+    sides, status, bypassed = sides_at(trials, track["time_s"]), track["status"], track["depth_db"] == 0
+    steps_s, found = np.diff(track["time_s"], prepend=0.0), figures(track, sides)
+    warnings.add(*heard.warnings(), *_doubts(found, sides))
+    apart = {
+        name: {
+            "seconds": steps_s[part].sum(),
+            **figures(track, sides * part),
+            **plain(heard.benefit_apart.get(name, Benefit())),
+        }
+        for name, part in (("steered", ~bypassed), ("bypassed", bypassed))
+        if bypassed.any()
+    }
+    summary = (
+        {"dropouts": None, "eeg_gaps": None, "steered": None, "bypassed": None} | facts | found | plain(heard.benefit)
+    )
+    summary |= apart | {
         "limited_share": heard.limited_share,
         "mean_score": np.mean([score for _, score in track.scores]) if track.scores else None,
-        "seconds": times_s[-1] if len(track) else 0.0,
+        "seconds": track["time_s"][-1] if len(track) else 0.0,
         "hops": {name: int((status == index).sum()) for index, name in enumerate(STATUSES)},
-        "dropouts": None,
-        **facts,
         "audio_rate_hz": heard.rate_hz,
-        "model_sha256": model.sha256 if model else None,
-        "model": model
-        and {
-            "name": model.name,
-            "decoder": model.card.decoder,
-            "above_chance": model.card.above_chance,
-            "simulated": model.card.simulated,
-            "controller": model.card.controller(models.controller),
-        },
-        "versions": {"aadstream": __version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in libraries},
+        "warnings": warnings,
     }
     write_json(folder / "summary.json", summary := plain(summary))
-    return Run(folder, summary, track, trials, heard, model.card if model else None)
+    return Run(folder, summary, track, trials, heard, card)

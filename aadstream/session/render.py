@@ -11,7 +11,7 @@ from scipy import fft
 from aadstream.audio.aid import HearingAid
 from aadstream.audio.beams import TO_TALKERS
 from aadstream.audio.envelope import Envelope, sample_envelopes
-from aadstream.audio.measures import BenefitMeter
+from aadstream.audio.measures import BenefitMeter, Splitter
 from aadstream.audio.steering import Steering
 from aadstream.errors import Warnings
 from aadstream.files.appender import WavAppender
@@ -48,10 +48,15 @@ def render(
     total = round(seconds * rate_hz)
     starts = np.arange(0, total, block)
     latest = np.searchsorted(track["time_s"], starts / rate_hz, "right")
-    steers, depths_db = np.append(NEUTRAL, track["steer"])[latest], np.append(0.0, track["depth_db"])[latest]
+    steers, depths_db = (
+        np.append(NEUTRAL, track["applied"])[latest],
+        np.append(sound.aid.depth_db, track["depth_db"])[latest],
+    )
     sides = sides_at(trials, (starts + block / 2) / rate_hz)
     take, aid = sound.source.open(block), HearingAid(sound.beams, sound.aid, block)
-    meter = BenefitMeter(aid.steering, rate_hz) if trials and isinstance(sound.source, RenderedTalkers) else None
+    splitter = Splitter(aid.steering) if trials and isinstance(sound.source, RenderedTalkers) else None
+    names = ("all", "steered", "bypassed") if (track["depth_db"] == 0).any() else ("all",)
+    meters = {name: BenefitMeter(rate_hz) for name in names}
     clips = Clips(rate_hz, sound.settled_s)
     for index, start in enumerate(range(0, total, block)):
         if not index % 32:
@@ -61,15 +66,15 @@ def render(
         ears = aid.process(sum(parts[1:], parts[0]), steer)[: total - start]
         if write:
             write(ears)
-        if meter:
-            split = meter.split(parts)
-            if sides[index]:
-                meter.add(split, int(sides[index] < 0))
+        if splitter:
+            split = splitter.split(parts)
+            for name in meters.keys() & {"all", "steered" if aid.depth_db else "bypassed"} if sides[index] else ():
+                meters[name].add(split, int(sides[index] < 0))
         clips.add(start, aid.steering.beams[:, 4:], ears)
     heard = Heard(rate_hz, limited_share=aid.limiter.limited_frames / max(1, total), pattern_db=sound.pattern_db())
     heard.clips, heard.clips_start_s = clips.by_name(), clips.start_s
-    if meter:
-        heard.benefit = meter.result()
+    heard.benefit_apart = {name: meter.result() for name, meter in meters.items()}
+    heard.benefit = heard.benefit_apart.pop("all")
     return heard
 
 

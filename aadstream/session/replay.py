@@ -1,5 +1,6 @@
 """A recording through the loop, faster than real time and with the same result every time."""
 
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
@@ -16,11 +17,11 @@ from aadstream.recordings.sources import open_recording
 from aadstream.session.folder import RunFolder
 from aadstream.session.loop import Gap, Samples, Source, run_loop
 from aadstream.session.models import Models, load_models
-from aadstream.session.outcome import Run, conclude
+from aadstream.session.outcome import Run, conclude, start_facts, write_start
 from aadstream.session.render import beam_envelopes, render, write_through
 from aadstream.session.scores import SCORES_HEADER, score_rows, scored
 from aadstream.session.sound import passages_for, prepare_sound, warn_if_short
-from aadstream.session.track import CSV_HEADER, Track, csv_rows
+from aadstream.session.track import CSV_HEADER, Row, Track, as_heard, csv_rows
 from aadstream.settings.session_file import SessionSettings
 
 
@@ -38,7 +39,7 @@ def _decide(
     source: Source, rate_hz: float, models: Models, trials: Sequence[Trial], depth_db: float, folder: Path
 ) -> tuple[Track, list[str]]:
     """Write the tables. Returns the decisions, and some of the repairs that were made."""
-    track, rows, repairs = Track(), list[tuple[Decision, float]](), set[str]()
+    track, rows, repairs = Track(), list[Row](), set[str]()
     if score := models.score:
         source = scored(source, score, rate_hz, lambda at_s, x: track.scores.append((at_s, float(score.network(x)[0]))))
     with (folder / "decisions.csv").open("wb") as file:
@@ -49,7 +50,7 @@ def _decide(
             rows.clear()
 
         def keep(decision: Decision) -> None:
-            rows.append((decision, depth_db))
+            rows.append(as_heard(decision, depth_db))
             if decision.status == "ok" and decision.detail and len(repairs) < 5:
                 repairs.add(decision.detail)
             if len(rows) == 1024:
@@ -82,13 +83,21 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     warnings.add(*recording.warnings, *sound.cautions)
     if recording.fingerprint() in models.side.card.provenance.get("fingerprints", ()):
         warnings.add(f"The model was trained on {recording.name}, so its accuracy here is too high.")
+    if controls := [one for one in recording.events if re.fullmatch(r"(bypass|depth)=[\d.]+", one.text)]:
+        warnings.add(
+            f"{recording.name} records {len(controls)} uses of bypass or depth, which replay passes over. For the "
+            "figures of what the listener heard, run `aadstream report` on that session's folder."
+        )
     warn_if_short(scene, recording.seconds)
 
+    facts = start_facts("replay", recording.name, recording.simulated, models, settings)
     with out.replacing() as folder:
+        write_start(folder, facts)
         track, repairs = _decide(source, recording.rate_hz, models, trials, sound.aid.depth_db, folder)
         with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
             heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
         wav.parts[-1].check()
-    warnings.add(*(f"Bad channels were {detail}." for detail in repairs), *heard.warnings())
-    facts = {"source": recording.name, "simulated": recording.simulated, "eeg_gaps": len(recording.segments) - 1}
-    return conclude(folder, models, track, trials, heard, mode="replay", **facts, warnings=warnings, settings=settings)
+    warnings.add(*(f"Bad channels were {detail}." for detail in repairs))
+    return conclude(
+        folder, facts | {"eeg_gaps": len(recording.segments) - 1}, track, trials, heard, warnings, models.card
+    )

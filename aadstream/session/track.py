@@ -3,26 +3,38 @@
 import csv
 import io
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from aadstream.decoding.decisions import STATUSES, Decision
+from aadstream.errors import InputError
 from aadstream.files.outputs import csv_text
 from aadstream.recordings.labels import sides_at
 from aadstream.recordings.recording import Trial
-from aadstream.signals import Array
+from aadstream.signals import NEUTRAL, Array, runs
 
-CSV_HEADER = b"time_s,p_left,steer,status,label,depth_db,detail\n"
+CSV_HEADER = b"time_s,p_left,steer,status,label,depth_db,detail,applied\n"
 SIDE_NAMES = {1: "left", -1: "right", 0: ""}
-_COLUMNS = ("time_s", "p_left", "steer", "status", "depth_db")
+_COLUMNS = ("time_s", "p_left", "steer", "status", "depth_db", "applied")
 
-Row = tuple[Decision, float]
-"""A decision, and the depth in force, which is 0 while bypassed."""
+
+class Row(NamedTuple):
+    decision: Decision
+    depth_db: float
+    """0 while bypassed."""
+    applied: float
+    """The steer that was heard."""
+
+
+def as_heard(decision: Decision, depth_db: float) -> Row:
+    return Row(decision, depth_db, decision.steer if depth_db else NEUTRAL)
 
 
 class Track:
-    """40 bytes a hop, so an hour takes 2 MB."""
+    """48 bytes a hop, so an hour takes 3 MB."""
 
     def __init__(self) -> None:
         self._values = array("d")
@@ -32,19 +44,47 @@ class Track:
         return len(self._values) // len(_COLUMNS)
 
     def extend(self, rows: Sequence[Row]) -> None:
-        for decision, depth_db in rows:
-            self._values.extend((*decision[:3], STATUSES.index(decision.status), depth_db))
+        for decision, depth_db, applied in rows:
+            self._values.extend((*decision[:3], STATUSES.index(decision.status), depth_db, applied))
 
     def __getitem__(self, column: str) -> Array:
-        """One of `time_s`, `p_left`, `steer`, `depth_db`, or `status` as an index into `STATUSES`."""
+        """One of `time_s`, `p_left`, `steer`, `depth_db`, `applied`, or `status` as an index into `STATUSES`."""
         return np.array(self._values[_COLUMNS.index(column) :: len(_COLUMNS)])
 
 
 def csv_rows(rows: Sequence[Row], trials: Sequence[Trial]) -> bytes:
-    sides = sides_at(trials, np.array([decision.time_s for decision, _ in rows]))
+    sides = sides_at(trials, np.array([row.decision.time_s for row in rows]))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for (one, depth_db), side in zip(rows, sides.tolist(), strict=True):
+    for (one, depth_db, applied), side in zip(rows, sides.tolist(), strict=True):
         numbers = f"{one.time_s:.6f}", f"{one.p_left:.7f}", f"{one.steer:.6f}"
-        writer.writerow([*numbers, one.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(one.detail)])
+        writer.writerow(
+            [*numbers, one.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(one.detail), f"{applied:.6f}"]
+        )
     return text.getvalue().encode()
+
+
+def read_track(folder: Path) -> tuple[Track, list[Trial]]:
+    """A run's stored decisions and scores, and the trials that their labels show. A cut last line is left out."""
+
+    def table(name: str) -> Iterable[dict[str, str]]:
+        text = (folder / name).read_text("utf-8", "replace") if (folder / name).is_file() else ""
+        return csv.DictReader(text[: text.rfind("\n") + 1].splitlines())
+
+    track, labels = Track(), []
+    try:
+        for one in table("decisions.csv"):
+            time_s, p_left, steer, depth_db = (float(one[name]) for name in ("time_s", "p_left", "steer", "depth_db"))
+            row = as_heard(Decision(time_s, p_left, steer, one["status"]), depth_db)
+            track.extend([row._replace(applied=float(one.get("applied", row.applied)))])
+            labels.append(one["label"])
+        track.scores = [(float(one["time_s"]), float(one["score"])) for one in table("scores.csv")]
+    except (KeyError, TypeError, ValueError, csv.Error):
+        raise InputError(
+            f"The tables in {folder} are not as aadstream wrote them. Use a copy that was not edited."
+        ) from None
+    if not len(track):
+        raise InputError(f"{folder} holds no decisions. Give the folder of a replay, a live session or a calibration.")
+    edges_s = np.append(track["time_s"], track["time_s"][-1] + 1e-3).tolist()
+    stretches = [(edges_s[start], edges_s[stop], labels[start]) for start, stop in runs(np.array(labels))]
+    return track, [Trial(a, b, "left" if label == "left" else "right") for a, b, label in stretches if label]

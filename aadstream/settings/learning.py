@@ -1,6 +1,7 @@
 """The settings of simulating, calibrating, training and evaluating."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from aadstream import limits
 from aadstream.errors import InputError
@@ -31,6 +32,13 @@ class Plan(Group):
             raise InputError(f"--trials is {self.trials}. Give an even number, so that the sides balance.")
 
 
+def _number_or_none(value: Any) -> Any:
+    try:
+        return value if not isinstance(value, str) else None if value.lower() == "none" else float(value)
+    except ValueError:
+        raise InputError(f"--false-switches is {value!r}. Give a number such as 1, or none.") from None
+
+
 @dataclass(frozen=True)
 class MethodSettings(Group):
     heading = "The decoder"
@@ -40,6 +48,13 @@ class MethodSettings(Group):
     window: float | None = setting(None, "The window length to train on.", "S", unset="the decoder's")
     envelope: str = setting("gammatone", "The kind of speech envelope.", choices=("gammatone", "hilbert"))
     artifact_filter: bool = setting(False, "Fit a Wiener artefact filter into the model.")
+    false_switches: float | None = setting(
+        1.0,
+        "How often a minute the sound may swing to the wrong talker. With none, the chain is the MESD paper's.",
+        "N|none",
+        within=(0, 1000),
+        tidy=_number_or_none,
+    )
     image_size: int = setting(64, "The gadf decoders' image size.", "PIXELS", within=(16, 1024))
 
 

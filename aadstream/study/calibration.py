@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from aadstream.acoustics.scene import Passage
-from aadstream.decoding.card import FEWEST_TRIALS, ModelCard
 from aadstream.devices.amplifier import Amplifier
 from aadstream.devices.scout import find_amplifier
 from aadstream.devices.sound_cards import find_output
@@ -22,7 +21,7 @@ from aadstream.session.live.session import open_session
 from aadstream.session.live.source import LiveSource
 from aadstream.session.live.status import Display
 from aadstream.session.models import Models, untrained
-from aadstream.session.outcome import Run
+from aadstream.session.outcome import Run, write_start
 from aadstream.session.sound import prepare_sound
 from aadstream.settings.groups import BeamSettings
 from aadstream.settings.learning import Plan
@@ -31,8 +30,6 @@ from aadstream.shipped import DEMO_TALKERS
 from aadstream.signals import SIDES, Side
 
 MODEL = "model.onnx"
-FEASIBLE_MESD_S = 5.0
-"""What the locus CNN paper takes as the slowest switch that is of practical use."""
 
 
 @dataclass(frozen=True)
@@ -105,31 +102,10 @@ def record_trials(settings: SessionSettings, plan: Plan, out: RunFolder, display
         open_session(settings, found, _to_be_trained(found.amplifier), sound, output, out, Warnings()) as session,
         beside(partial(_direct, trials, session.desk, session.player, session.source), session.stop),
     ):
+        session.facts["plan"] = plan
+        write_start(session.recorder.folder, session.facts)
         steer(session, displays)
-    return finish(session, settings, "calibrate")
-
-
-def verdict(card: ModelCard) -> str:
-    """Whether to go live, in plain words."""
-    if card.provenance.get("trials", FEWEST_TRIALS) < FEWEST_TRIALS:
-        return f"This model is NOT good enough to go live: it takes {FEWEST_TRIALS} trials to tell it from guessing."
-    if not card.above_chance or card.mesd_s is None:
-        return (
-            "This model is NOT good enough to go live: on trials that it had not seen, it did no better than "
-            "guessing. Check the electrodes with `aadstream doctor`, make sure that the listener follows the cues, "
-            "and record more trials."
-        )
-    measured = card.controllers["markov"].measured
-    switch_s = measured.switch_s if measured else None
-    if card.mesd_s > FEASIBLE_MESD_S or switch_s is None or switch_s > 2 * FEASIBLE_MESD_S:
-        return (
-            f"This model is better than guessing, but too slow to be good enough: a switch would take about "
-            f"{max(card.mesd_s, switch_s or 0):.0f} s or more. Record more trials, or try --controller hmm."
-        )
-    return (
-        f"This model is good enough to go live: it beats guessing on trials that it had not seen, and switched "
-        f"in {switch_s:.1f} s on them. `aadstream evaluate` checks it for gaze."
-    )
+    return finish(session)
 
 
 def cued(settings: SessionSettings) -> SessionSettings:

@@ -12,42 +12,45 @@ CAUTIOUS_STATES = 21
 """The chain of a model that is above 50 % at no window."""
 
 
-def _frontier(tried: list[tuning.Tried]) -> tuple[tuple[float, float], ...]:
-    return tuple((result.switch_s or 0.0, result.comfort or 0.0) for _, result in tuning.frontier(tried))
-
-
 def best_measured_point(curve: Mapping[float, float]) -> Mesd | None:
     """MESD without interpolation, for when posteriors exist only at these windows."""
     points = filter(None, (mesd([window_s], [accuracy]) for window_s, accuracy in curve.items()))
     return min(points, key=lambda point: point.mesd_s, default=None)
 
 
-def choose_settings(
-    point: Mesd | None, posteriors: tuning.Posteriors, filters: list[tuning.Tried]
-) -> dict[str, tuning.Tried]:
-    """The settings that each controller will use.
-
-    `posteriors` must include the window of `point`, and `filters` are the forward filters tried on them.
-    """
+def _papers_chain(point: Mesd | None, posteriors: tuning.Posteriors) -> MarkovSettings:
     if point:
-        chain = tuning.lengthen(MarkovSettings(point.window_s, min(point.states, MAX_STATES)), posteriors)
-    else:
-        chain = tuning.try_all([MarkovSettings(max(posteriors.p_left), CAUTIOUS_STATES)], posteriors)[0]
-    return {"markov": chain, "hmm": tuning.fastest(filters)}
+        return MarkovSettings(point.window_s, min(point.states, MAX_STATES))
+    return MarkovSettings(max(posteriors.p_left), CAUTIOUS_STATES)
 
 
-def tune(point: Mesd | None, posteriors: tuning.Posteriors) -> dict[str, Tuning]:
-    """The settings, with what was predicted and measured of them, and the best of all the others."""
-    tried = {name: tuning.try_all(make(posteriors), posteriors) for name, make in tuning.CANDIDATES.items()}
-    chosen = choose_settings(point, posteriors, tried["hmm"])
-    predicted: dict[str, dict[str, float]] = {"markov": {}, "hmm": {}}
-    if point and isinstance(chain := chosen["markov"][0], MarkovSettings):
-        predicted["markov"] = {
-            "mesd_states": float(point.states),
-            "switch_s": expected_switch_s(point.window_s, point.accuracy, chain.states),
-            "comfort": expected_comfort(point.accuracy, chain.states),
-        }
+def try_both(point: Mesd | None, posteriors: tuning.Posteriors, limit: float | None) -> dict[str, list[tuning.Tried]]:
+    """`posteriors` must include the window of `point`. With no `limit`, the paper's chain is the only one."""
+    chain = _papers_chain(point, posteriors)
     return {
-        name: Tuning(plain(settings), measured, predicted[name], _frontier(tried[name]))
-        for name, (settings, measured) in chosen.items()
+        name: tuning.try_all([chain] if name == "markov" and limit is None else make(posteriors, chain), posteriors)
+        for name, make in tuning.CANDIDATES.items()
     }
+
+
+def tune(point: Mesd | None, posteriors: tuning.Posteriors, limit: float | None) -> dict[str, Tuning]:
+    """The settings, with what was predicted, measured and checked of them, and the best of all the others."""
+    tunings = {}
+    for name, tried in try_both(point, posteriors, limit).items():
+        (settings, steer), predicted = tuning.best(tried, posteriors, limit), {}
+        if point and isinstance(settings, MarkovSettings):
+            predicted["mesd_states"] = float(point.states)
+            if settings.window_s == point.window_s:
+                predicted["switch_s"] = expected_switch_s(point.window_s, point.accuracy, settings.states)
+                predicted["comfort"] = expected_comfort(point.accuracy, settings.states)
+        results = [posteriors.measure(one.steer) for one in tried]
+        arriving = [one for one in results if one.switch_s and one.missed <= tuning.MAX_MISSED * one.switches]
+        tunings[name] = Tuning(
+            plain(settings),
+            posteriors.measure(steer),
+            predicted,
+            tuning.unbeaten((one.switch_s or 0.0, one.comfort or 0.0) for one in arriving),
+            tuning.cross_check(tried, posteriors, limit),
+            tuning.unbeaten((one.false_switches_per_min or 0.0, one.attended_share or 0.0) for one in results),
+        )
+    return tunings

@@ -40,13 +40,13 @@ def possible_windows(
 
 
 def score_trials(model: Model, examples: Sequence[Example], window_s: float) -> list[TrialResult]:
-    """One result for each trial that has a clean window."""
+    """One result for each trial that has a clean window. A posterior of exactly 0.5 is right for neither side."""
     windows = WindowSet(examples, model.card.front_end.samples(window_s), model.card.context_samples)
     values = predict(model, windows)
     results = []
     for trial in np.unique(windows.trials).tolist():
         own, target = values[windows.trials == trial], examples[trial].target
-        results.append(TrialResult(target, len(own), int(np.sum((own > 0.5) == (target > 0.5))), float(own.mean())))
+        results.append(TrialResult(target, len(own), int(np.sum((own - 0.5) * (target - 0.5) > 0)), float(own.mean())))
     return results
 
 
@@ -96,4 +96,6 @@ def chain_posteriors(parts: Sequence[Posteriors]) -> Posteriors:
     paired = [part for pair in itertools.zip_longest(left, right) for part in pair if part]
     parts = [part for part in parts if np.ptp(part.sides)] + paired
     p_left = {window_s: np.concatenate([part.p_left[window_s] for part in parts]) for window_s in parts[0].p_left}
-    return Posteriors(parts[0].hop_s, np.concatenate([part.sides for part in parts]), p_left)
+    *joints, total = itertools.accumulate(len(part.sides) for part in parts)
+    middle = min(joints, key=lambda joint: abs(joint - total / 2), default=0)
+    return Posteriors(parts[0].hop_s, np.concatenate([part.sides for part in parts]), p_left, middle)

@@ -58,7 +58,8 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
         above_chance=statistics.above_chance(judged),
         p_value=statistics.side_p_value(judged),
         mesd_s=point.mesd_s if point else None,
-        controllers=tune(point, scoring.chain_posteriors([part for part in parts if part])),
+        controllers=tune(point, scoring.chain_posteriors([part for part in parts if part]), method.false_switches),
+        false_switch_limit=method.false_switches,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from aadstream.audio.beams import BEAMFORMERS
-from aadstream.audio.measures import BenefitMeter, estoi
+from aadstream.audio.measures import Splitter, estoi
 from aadstream.audio.steering import Steering
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.session_file import session_settings
@@ -27,11 +27,11 @@ def listen(side: int, seconds: int, silent: tuple[int, ...] = (), **options: obj
     settings = session_settings(**options).sound
     sound = prepare_sound(settings, passages_for(settings.scene), RATE_HZ)
     take, steering = sound.source.open(BLOCK), Steering(sound.beams, BLOCK)
-    meter, blocks = BenefitMeter(steering, RATE_HZ), []
+    splitter, blocks = Splitter(steering), []
     for start in range(0, seconds * RATE_HZ, BLOCK):
         parts = [part * (i not in silent or not 15 <= start / RATE_HZ < 45) for i, part in enumerate(take()[0])]
         steering.process(sum(parts), 1 - side, sound.aid.depth_db)
-        blocks.append(meter.split(parts)[:, [side, 2]])
+        blocks.append(splitter.split(parts)[:, [side, 2]])
     return np.concatenate(blocks, axis=2)[:, :, sound.beams.delay_frames :]
 
 

@@ -7,48 +7,44 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import aadstream
-from aadstream.control import tuning
-from aadstream.decoding.decisions import Windows
+from aadstream.control.metrics import measure_switching
 from aadstream.recordings.labels import sides_at
-from aadstream.report.plots import panels, switch_against_comfort
+from aadstream.report.plots import INK, LEFT, RIGHT, panels
 from aadstream.simulation.listener import Listener
 from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
-LISTENERS = range(1, 7)
-TRAINING_S, TEST_S = 600, 1200
-WINDOWS_S = (0.13, 0.19, 0.25, 0.38, 0.5, 1.0)
+LISTENERS, CONTROLLERS = range(1, 7), ("markov", "hmm")
+TRAINING_S, TEST_S, SHOWN_S = 600, 1200, 180
 
 
-def new_session(folder: Path, person: int) -> tuple[aadstream.Model, tuning.Posteriors]:
+def new_session(folder: Path, person: int) -> Iterator[tuple[np.ndarray, ...]]:
+    """For each controller: the times, the steer and the attended side."""
     write_xdf(folder / "a.xdf", Listener(person, person), plan_trials(TRAINING_S, person), "listener")
     model, trials = aadstream.train(folder / "a.xdf", folder / "model.onnx"), plan_trials(TEST_S, None)
     write_xdf(folder / "b.xdf", Listener(person, 100 + person), trials, "listener")
     (eeg,), rate_hz = aadstream.read_eeg(folder / "b.xdf", model.card.channels)
-    p_left = {}
-    for window_s in {*WINDOWS_S, *(model.card.controller(name).window_s for name in model.card.controllers)}:
-        hops = Windows(model, rate_hz, window_s).process(eeg)
-        newest, p_left[window_s] = np.array([(i, np.nan if w is None else model.network(w)[0]) for i, w in hops]).T
-    return model, tuning.Posteriors(model.card.front_end.hop_s, sides_at(trials, newest / rate_hz), p_left)
+    for name in CONTROLLERS:
+        times_s, _, steer = np.array([one[:3] for one in aadstream.DecodingLoop(model, rate_hz, name).process(eeg)]).T
+        yield times_s, steer, sides_at(trials, times_s)
 
 
 def measure(data: Path) -> Iterator[tuple[str, list[list[str]]]]:
-    rows = [["listener", "markov, as tuned", "hmm, as tuned", "best chain at the hmm's comfort", "hmm sooner by"]]
-    plot, axes = panels(10, 5.5, 3, 2)
-    ratios = []
-    for person, one in zip(LISTENERS, axes, strict=True):
+    plot, axes = panels(10, 4, 1, 2)
+    figures = {}
+    for person in LISTENERS:
         with TemporaryDirectory() as folder:
-            model, posteriors = new_session(Path(folder), person)
-        tuned = {name: tuning.run_controller(model.card.controller(name), posteriors) for name in tuning.CANDIDATES}
-        frontiers = {
-            name: [(r.switch_s, r.comfort) for _, r in tuning.frontier(tuning.try_all(make(posteriors), posteriors))]
-            for name, make in tuning.CANDIDATES.items()
-        }
-        switch_s, comforts = zip(*frontiers["markov"], strict=True)
-        chain_s = np.interp(tuned["hmm"].comfort, comforts, switch_s)
-        ratios.append(chain_s / tuned["hmm"].switch_s)
-        cells = (f"{result.switch_s:.2f} s, {100 * result.comfort:.0f} %" for result in tuned.values())
-        rows.append([str(person), *cells, f"{chain_s:.2f} s", f"{ratios[-1]:.2f}"])
-        switch_against_comfort(one, frontiers, {name: (r.switch_s, r.comfort) for name, r in tuned.items()})
-        one.set(title=f"simulated listener {person}", xlim=(0.68, 1), ylim=(0, 5))
+            sessions = list(new_session(Path(folder), person))
+        results = [measure_switching(*one) for one in sessions]
+        figures[str(person)] = [[100 * one.attended_share, one.false_switches_per_min, one.switch_s] for one in results]
+        for one, name, (times_s, steer, sides) in zip(axes, CONTROLLERS, sessions, strict=True) if person == 1 else ():
+            for side, colour in ((1, LEFT), (-1, RIGHT)):
+                one.fill_between(times_s, 0.5, 0.5 + side / 2, sides == side, color=colour, alpha=0.22, linewidth=0)
+            one.plot(times_s, steer, color=INK)
+            one.set(xlim=(0, SHOWN_S), title=name, xlabel="time (s)", yticks=[0, 1], yticklabels=["right", "left"])
     plot.savefig(Path(__file__).parents[1] / "images" / "controllers.png", dpi=80)
-    yield "controllers", [*rows, ["median", "", "", "", f"{np.median(ratios):.2f}"]]
+    figures["mean"] = np.mean(list(figures.values()), axis=0)
+    titles = "on the attended side", "false switches a minute", "switch time"
+    rows = [["listener", *(f"{name}: {title}" for name in CONTROLLERS for title in titles)]]
+    for name, both in figures.items():
+        rows.append([name, *(cell for a, b, c in both for cell in (f"{a:.0f} %", f"{b:.2f}", f"{c:.1f} s"))])
+    yield "controllers", rows

@@ -13,8 +13,9 @@ for side in left right; do
     "$work/$side.wav" "$data/$side.flac"
 done
 
-# Listeners 1001 to 1012 are kept for this model, so the demo's listener is always new to it.
+# Listeners 1001 to 1018 are kept for this model, so the demo's listener is always new to it.
 for seed in $(seq 1001 1012); do
   aadstream simulate "$work/listener-$seed.xdf" --minutes 5 --seed "$seed"
 done
 aadstream train "$work"/listener-*.xdf --split subject --out "$data/demo.onnx" --force
+python "$here/tune.py"

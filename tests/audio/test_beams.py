@@ -10,7 +10,7 @@ from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers
 from aadstream.acoustics.sofa import unit_vectors
 from aadstream.audio.beams import BEAMFORMERS, MAX_NOISE_GAIN_DB, lookahead_frames, noise_gain_db
 from aadstream.audio.convolve import Convolver
-from aadstream.audio.measures import BenefitMeter, beam_pattern_db
+from aadstream.audio.measures import BenefitMeter, Splitter, beam_pattern_db
 from aadstream.audio.steering import Steering
 from aadstream.audio.wiener import correlation, solve_block_toeplitz
 from aadstream.errors import InputError
@@ -31,10 +31,10 @@ def talkers(place, separate=False):
 
 def benefit(name, place):
     steering, parts = Steering(BEAMFORMERS[name](place), 4096), talkers(place, name == "ideal")
-    meter = BenefitMeter(steering, place.rate_hz)
+    splitter, meter = Splitter(steering), BenefitMeter(place.rate_hz)
     for blocks in ([0 * part for part in parts], parts):
         steering.process(sum(blocks), 1.0, 60)
-        split = meter.split(blocks)
+        split = splitter.split(blocks)
     meter.add(split, 0)
     return meter.result()
 

@@ -14,7 +14,7 @@ from aadstream.audio.beams import BEAMFORMERS
 from aadstream.audio.blind import BlindFitter
 from aadstream.audio.convolve import Convolver, partition
 from aadstream.audio.mask import Masker
-from aadstream.audio.measures import BenefitMeter
+from aadstream.audio.measures import Splitter
 from aadstream.audio.steering import Steering
 from aadstream.audio.wiener import wiener_filter, wiener_from_spectra
 from aadstream.shipped import DEMO_TALKERS
@@ -34,11 +34,11 @@ def talkers(seconds, angles=(60, -60), head=HEADS["ears"]):
 def listen(name, parts, side=0, scene=SCENE):
     """`(before or after, attended or the rest, frames, ears)`"""
     steering = Steering(BEAMFORMERS[name](scene), 4000)
-    meter, splits = BenefitMeter(steering, RATE), []
+    splitter, splits = Splitter(steering), []
     for start in range(0, len(parts[0]), 4000):
         blocks = [part[start : start + 4000] for part in parts]
         heard = steering.process(sum(blocks), 1 - side, 12)
-        splits.append(meter.split(blocks))
+        splits.append(splitter.split(blocks))
         np.testing.assert_array_equal(splits[-1][1, 2], heard)
     whole = np.concatenate(splits, axis=2)
     return np.stack([whole[:, side], whole[:, 2] - whole[:, side]], axis=1)

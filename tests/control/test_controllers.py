@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, special, stats
@@ -6,7 +8,8 @@ from aadstream.control import tuning
 from aadstream.control.hmm import HmmSettings
 from aadstream.control.markov import MarkovSettings
 from aadstream.control.mesd import expected_comfort, mesd
-from aadstream.control.metrics import measure_switching
+from aadstream.control.metrics import Switching, measure_switching
+from aadstream.training.controllers import tune
 from tests.support import noise
 
 HOP_S = 1 / 16
@@ -68,32 +71,81 @@ def test_hmm_equals_the_forward_algorithm_and_keeps_its_speed_limit():
     assert np.abs(np.diff(limited)).max() == pytest.approx(2 * HOP_S)
 
 
-def test_switch_time_and_comfort_by_hand():
-    sides = np.array([1, 1, 0, 0, -1, -1, -1, -1, -1, 1, 1, 1])
-    steers = np.array([0.7, 0.7, 0.5, 0.5, 0.6, 0.4, 0.3, 0.4, 0.2, 0.3, 0.4, 0.6])
+def measured(steers, sides):
+    return measure_switching(np.arange(len(sides)) * HOP_S, np.asarray(steers, float), np.asarray(sides))
+
+
+def test_the_figures_by_hand():
+    sides = np.array([1, 1, -1, -1, -1, -1, -1, 1, 1, 1, 0, 0])
+    steers = np.array([0.7, 0.7, 0.6, 0.4, 0.3, 0.7, 0.2, 0.3, 0.4, 0.6, 0.9, 0.1])
     result = measure_switching(np.arange(12.0), steers, sides)
-    assert (result.switch_s, result.comfort, result.switches, result.missed) == (3.0, 4 / 5, 2, 1)
-    assert measure_switching(np.arange(9.0), np.ones(9), sides[:9]).comfort is None
-    assert measure_switching(np.arange(12.0), steers, 0 * sides).switch_s is None
+    assert (result.switch_s, result.comfort, result.switches, result.missed) == (3.0, 2 / 3, 2, 1)
+    assert (result.attended_share, result.false_switches_per_min) == (4 / 10, 1 / (10 / 60))
+    assert measure_switching(np.arange(12.0), steers, 0 * sides) == Switching(None, None, 0, 0)
 
 
-def test_the_chain_is_lengthened_only_where_correlated_errors_break_its_promise():
-    promised = MarkovSettings(0.25, mesd([0.25], [0.72]).states)
-    assert tuning.lengthen(promised, posteriors(0.72))[0] == promised
-    drifting = posteriors(0.72, memory=0.93)
-    longer, result = tuning.lengthen(promised, drifting)
-    assert tuning.run_controller(promised, drifting).comfort < 0.8 <= result.comfort
-    assert longer.states > promised.states
+SIDES = np.repeat([1, -1, 1, -1], 160)
+LATE = np.roll(SIDES > 0, 20) | (np.arange(640) < 20)
+
+
+def test_a_trial_that_is_cut_short_or_a_label_of_one_sample_never_counts_as_quick():
+    whole = measured(LATE, SIDES)
+    assert (whole.switch_s, whole.switches, whole.false_switches_per_min) == (21 / 16, 3, 0)
+    assert measured([*LATE, 0, 0], [*SIDES, 1, 1]).switch_s == whole.switch_s
+    assert measured(LATE, np.where(np.arange(640) == 100, -1, SIDES)).switch_s == whole.switch_s
+    assert measured(np.ones(640), np.arange(640) == 100) == Switching(None, None, 0, 0)
+
+
+def test_a_steer_that_is_already_there_after_a_rest_is_no_switch():
+    rested = measured(LATE, SIDES * (np.arange(640) % 160 >= 32))
+    assert (rested.switch_s, rested.comfort, rested.switches, rested.attended_share) == (None, None, 0, 1)
+
+
+def test_a_controller_that_flaps_or_never_moves_is_seen_for_what_it_is():
+    flapping = measured(np.arange(640) // 8 % 2, SIDES)
+    assert flapping.switch_s < 0.5 and flapping.attended_share == 0.5 and flapping.false_switches_per_min > 50
+    stuck, neutral = measured(np.ones(640), SIDES), measured(np.full(640, 0.5), SIDES)
+    assert (stuck.switch_s, stuck.comfort, stuck.attended_share, neutral.attended_share) == (None, None, 0.5, 0)
+    wavering = measured(0.5 + 0.4 * SIDES * (np.arange(640) // 8 % 2), SIDES)
+    assert wavering.false_switches_per_min == 0  # going to neutral and back is no change of side
+
+
+@pytest.fixture(scope="module")
+def tuned():
+    some = replace(posteriors(0.7, memory=0.6, hops=19_200), middle=9600)
+    return some, {limit: tune(mesd([0.25], [0.7]), some, limit) for limit in (0.2, 1.0, 5.0, None)}
+
+
+@pytest.mark.parametrize("name", ["markov", "hmm"])
+def test_each_controller_leans_rightly_the_most_within_the_limit_and_is_not_beaten(tuned, name):
+    some, by_limit = tuned
+    calm, eager = by_limit[0.2][name], by_limit[5.0][name]
+    assert calm.measured.false_switches_per_min <= 0.2 < eager.measured.false_switches_per_min <= 5
+    assert 0.6 < calm.measured.attended_share < eager.measured.attended_share
+    assert calm.checked.false_switches_per_min < 0.5
+    for one in tuning.try_all(tuning.CANDIDATES[name](some, None), some):
+        other = some.measure(one.steer)
+        if other.false_switches_per_min <= calm.measured.false_switches_per_min:
+            assert other.attended_share <= calm.measured.attended_share
+            assert not (
+                other.switch_s and other.switch_s < calm.measured.switch_s and other.comfort > calm.measured.comfort
+            )
+
+
+def test_with_no_limit_the_chain_is_the_papers_and_the_hmm_beats_any_chain(tuned):
+    by_limit = tuned[1]
+    assert by_limit[None]["markov"].settings == {"window_s": 0.25, "states": mesd([0.25], [0.7]).states}
+    assert by_limit[1.0]["hmm"].measured.attended_share > by_limit[1.0]["markov"].measured.attended_share
+
+
+def test_the_check_runs_each_half_with_the_other_halfs_choice():
+    some = tuning.Posteriors(HOP_S, SIDES, {}, 320)
+    lucky = [tuning.Tried(half, np.where(np.arange(640) // 320 == half, SIDES > 0, 0.5)) for half in range(2)]
+    assert some.measure(tuning.best(lucky, some, None).steer).attended_share == 0.5
+    assert tuning.cross_check(lucky, some, None).attended_share == 0
 
 
 def test_calibration_undoes_overconfidence():
     some = posteriors(0.7)
     assert tuning.calibration_slope(3 * special.logit(some.p_left[0.25]), some.sides) == pytest.approx(1 / 3, rel=0.05)
     assert tuning.calibration_slope(noise(40_000), some.sides) < 0.03
-
-
-def test_the_tuned_hmm_switches_sooner_than_any_chain_of_equal_comfort():
-    some = posteriors(0.7, memory=0.6, hops=15_000)
-    best = {name: tuning.fastest(tuning.try_all(make(some), some))[1] for name, make in tuning.CANDIDATES.items()}
-    assert min(best["hmm"].comfort, best["markov"].comfort) >= 0.8
-    assert best["hmm"].switch_s < best["markov"].switch_s

@@ -53,6 +53,9 @@ def test_the_audit_tells_fingerprints_and_gaze_from_attention(cli, tmp_path, eff
     audit = found["audit"]["csp"]
     assert {name for name, check in audit.items() if isinstance(check, dict) and check["suspect"]} == suspects, audit
     assert found["results"][0]["subjects"]["one"]["above_chance"] == (not effects.fingerprint)
+    assert audit["reportable"] == (not suspects) and audit["verdict"] in result.out
+    assert audit["verdict"] in (tmp_path / "out" / "report.html").read_text()
+    assert found["results"][0]["controllers"]["hmm"]["attended_share"] is not None
     for name in suspects:
         assert audit[name]["verdict"] in result.out
         assert audit[name]["verdict"] in (tmp_path / "out" / "report.html").read_text()

@@ -10,10 +10,11 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 
+import aadstream
 from aadstream.page.server import parse_command
 from tests.rig import FakeAmplifier, Live, until
 from tests.session.live.test_sessions import quick_model
-from tests.support import scored, summary
+from tests.support import DEMO_MODEL, scored, summary
 
 pytestmark = pytest.mark.realtime
 NASTY = "<img src=x onerror=window.hit=1>"
@@ -69,6 +70,7 @@ def test_the_page_shows_the_session_and_controls_it(browser, tmp_path):
         until(lambda: text(browser, "bad") == "C3 flat")
         browser.find_element("id", "mark-left").click()
         live.row(label="left")
+        until(lambda: text(browser, "share").endswith("%") and text(browser, "false-switches") != "n/a")
         browser.find_element("id", "depth").send_keys(Keys.END)
         live.row(depth_db=60)
         browser.find_element("id", "bypass").click()
@@ -96,6 +98,10 @@ def test_the_page_shows_the_session_and_controls_it(browser, tmp_path):
         live.finish(interrupt=True)
     until(lambda: text(browser, "status") == "ended")
     assert summary(live.folder)["accuracy"] > 0.8
+    steered, bypassed = (summary(live.folder)[name] for name in ("steered", "bypassed"))
+    assert (bypassed["attended_share"], steered["attended_share"] > 0.6) == (0, True)
+    replayed = aadstream.replay(live.folder / "session.xdf", DEMO_MODEL, tmp_path / "again", rt60=0)
+    assert any("aadstream report" in warning for warning in replayed["warnings"])
 
 
 def test_the_participant_sees_a_central_cue_and_then_a_cross(browser, tmp_path):

@@ -10,10 +10,11 @@ from aadstream.settings.groups import FittingSettings, LslSettings, SceneSetting
 from aadstream.settings.learning import MethodSettings, Plan
 from aadstream.settings.session_file import session_settings
 
+_METHOD = only(MethodSettings, "decoder", "false_switches")
 _SOUND = only(SceneSettings, without=("audio",)) | only(FittingSettings)
 
 
-@takes(Plan, only(MethodSettings, "decoder"), OUT, STREAM, _SOUND, LslSettings, HARDWARE)
+@takes(Plan, _METHOD, OUT, STREAM, _SOUND, LslSettings, HARDWARE)
 def command(
     config: Config = None,
     fit_beams: Annotated[
@@ -29,6 +30,7 @@ def command(
     from aadstream.session.folder import RunFolder
     from aadstream.study import calibration
     from aadstream.study.each_alone import FIT_FILES, record_each_alone, write_each_alone
+    from aadstream.study.verdict import judge
     from aadstream.training.data import Data
     from aadstream.training.method import Method
     from aadstream.training.train import train
@@ -37,7 +39,7 @@ def command(
     if method.kind.task != "side":
         raise InputError(f"Calibration cues sides, and {method.decoder} is no side decoder. Choose cnn, csp or linear.")
     microphones = flags.pop("input_device", None)
-    settings = session_settings(config, **{k: v for k, v in flags.items() if k not in ("decoder", *only(Plan))})
+    settings = session_settings(config, **{k: v for k, v in flags.items() if k not in _METHOD | only(Plan)})
     microphones, settings = microphones or settings.devices.input_device, calibration.cued(settings)
     out = RunFolder(settings.run, settings.inputs(), (calibration.MODEL, *FIT_FILES))
     each_alone = record_each_alone(settings.sound, microphones, loudspeakers) if fit_beams else None
@@ -45,15 +47,17 @@ def command(
         run = calibration.record_trials(settings, plan, out, shown)
     if each_alone:
         write_each_alone(run.folder, *each_alone)
+    judge(run)  # for now without a model, in case training is interrupted
     write_report(run)
     recording, model = run.folder / "session.xdf", run.folder / calibration.MODEL
     say(f"Recorded {len(run.trials)} of {plan.trials} trials in {recording}.")
-    if min(sum(trial.side == side for trial in run.trials) for side in ("left", "right")) < 2:
+    if min(run.summary["trials"].values()) < 2:
         say("That is too few to train on, so there is no model.")
         return
     with progress_bar() as progress:
         run.card = train(Data((recording,)), model, method, seed=plan.seed or 0, progress=progress)
     print_card(run.card)
-    write_report(run, calibration.verdict(run.card))
-    say(calibration.verdict(run.card))
+    judge(run)
+    write_report(run)
+    say(run.summary["verdict"])
     say(f"The model is {model}")

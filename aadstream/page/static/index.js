@@ -130,6 +130,8 @@ function update(status) {
   showState(last.state, last.detail);
   show("note", status.note);
   show("delay", status.delay_ms === null ? "n/a" : `${status.delay_ms.toFixed(0)} ms`);
+  show("share", status.attended_share === null ? "n/a" : `${(100 * status.attended_share).toFixed(0)} %`);
+  show("false-switches", status.false_switches_per_min?.toFixed(1) ?? "n/a");
   show("dropouts", status.dropouts);
   show("gaps", status.eeg_gaps);
   byId("score-tile").hidden = status.score === null;

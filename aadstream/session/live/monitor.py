@@ -6,11 +6,13 @@ from collections import deque
 from collections.abc import Sequence
 
 from aadstream.audio.aid import HearingAid
+from aadstream.control.metrics import Switching, measure_switching
 from aadstream.decoding.decisions import Decision
+from aadstream.recordings.labels import sides_at
 from aadstream.session.live.session import LiveSession
 from aadstream.session.live.status import Display, Setup, Status
 
-SHOW_S = 0.1
+SHOW_S, MEASURE_S = 0.1, 2.0
 LATE_MS = 1000
 log = logging.getLogger(__name__)
 
@@ -24,6 +26,7 @@ class Monitor:
         self._recent: deque[Decision] = deque(maxlen=1024)
         self._delay_ms: float | None = None
         self._fault = ""
+        self._so_far, self._measured_s = Switching(None, None, 0, 0), 0.0
 
     def decided(self, decision: Decision) -> None:
         if decision.status == "ok":
@@ -58,6 +61,10 @@ class Monitor:
     def _status(self) -> Status:
         session, desk, recorder = self._session, self._session.desk, self._session.recorder
         front_end, now_s, scores = session.decoder.front_end, session.clock.now_s(), recorder.track.scores
+        if now_s > self._measured_s + MEASURE_S:
+            times_s, self._measured_s = recorder.track["time_s"], now_s
+            heard = recorder.track["applied"][: len(times_s)]
+            self._so_far = measure_switching(times_s, heard, sides_at(recorder.trials, times_s))
         return Status(
             [self._recent.popleft() for _ in range(len(self._recent))],
             next((trial.side for trial in recorder.trials if trial.start_s <= now_s < trial.stop_s), ""),
@@ -71,6 +78,8 @@ class Monitor:
             desk.depth_db,
             desk.bypass,
             scores[-1][1] if scores else None,
+            self._so_far.attended_share,
+            self._so_far.false_switches_per_min,
         )
 
     def _narrate(self, status: Status) -> None:

@@ -25,7 +25,7 @@ from aadstream.session.clips import Clips
 from aadstream.session.live.audio_process import EARS, UNPROCESSED
 from aadstream.session.live.player import Player
 from aadstream.session.scores import SCORES_HEADER, score_rows
-from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
+from aadstream.session.track import CSV_HEADER, Row, Track, as_heard, csv_rows
 from aadstream.signals import ENVELOPE_CHANNELS, Array
 
 FLUSH_S = 0.25
@@ -106,7 +106,7 @@ class Recorder:
         self._jobs.append(lambda: self._eeg.append((stamps_s, values)))
 
     def decided(self, decision: Decision) -> None:
-        row = decision, self._player.counts.depth_db
+        row = as_heard(decision, self._player.counts.depth_db)
         self._jobs.append(lambda: self._rows.append(row))
 
     def marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool = True) -> None:
@@ -151,8 +151,10 @@ class Recorder:
         if rows:
             self.track.extend(rows)
             self._csv.append(csv_rows(rows, self.trials))
-            stamps_s = self._clock.zero_s + np.array([decision.time_s for decision, _ in rows])
-            self._xdf.append(self._stream(DECISIONS), stamps_s, np.array([decision_values(one) for one, _ in rows]))
+            stamps_s = self._clock.zero_s + np.array([row.decision.time_s for row in rows])
+            self._xdf.append(
+                self._stream(DECISIONS), stamps_s, np.array([decision_values(row.decision) for row in rows])
+            )
 
     def _write_sound(self) -> None:
         """Silence stands for the time before the sound began, or in which the device was gone."""

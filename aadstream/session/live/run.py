@@ -58,7 +58,7 @@ def warn_if_loud(sound: Sound, output: Output) -> None:
         )
 
 
-def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: Heard | None = None) -> Run:
+def finish(session: LiveSession, heard: Heard | None = None) -> Run:
     """Write the summary of a session that is closed."""
     recorder, player, source, counts = session.recorder, session.player, session.source, session.player.counts
     trials = [
@@ -68,11 +68,7 @@ def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: He
         limited = counts.limited_frames / max(1, recorder.sound_frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
         heard.clips, heard.clips_start_s = recorder.clips.by_name(), recorder.clips.start_s
-    session.warnings.add(*heard.warnings())
-    facts = {
-        "mode": mode,
-        "source": source.stream.name,
-        "simulated": source.stream.notes.get("simulated") == "true",
+    facts = session.facts | {
         "eeg_gaps": source.gaps,
         "eeg_samples": source.samples,
         "backlog_hops": source.backlog_hops,
@@ -82,10 +78,8 @@ def finish(session: LiveSession, settings: SessionSettings, mode: str, heard: He
         "audio_restarts": player.restarts,
         "decoder_restarts": session.network.restarts if session.network else 0,
         "output_device": player.output.device,
-        "warnings": session.warnings,
-        "settings": settings,
     }
-    return conclude(recorder.folder, session.models, recorder.track, trials, heard, **facts)
+    return conclude(recorder.folder, facts, recorder.track, trials, heard, session.warnings, session.models.card)
 
 
 def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progress: Progress = no_progress) -> Run:
@@ -100,10 +94,10 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
         open_session(settings, found, models, sound, output, out, warnings) as session,
     ):
         steer(session, displays)
-    run = finish(session, settings, "live")  # first without the slow part, which the user may interrupt
+    run = finish(session)  # first without the slow part, which the user may interrupt
     if run.trials and isinstance(sound.source, RenderedTalkers):
         again = render(
             prepare_sound(settings.sound, passages), run.track, run.trials, session.source.last_s, None, progress
         )
-        run = finish(session, settings, "live", replace(run.heard, benefit=again.benefit))
+        run = finish(session, replace(run.heard, benefit=again.benefit, benefit_apart=again.benefit_apart))
     return run

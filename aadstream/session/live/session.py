@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from aadstream.decoding.decisions import DecodingLoop
 from aadstream.devices import lsl
@@ -23,6 +24,7 @@ from aadstream.session.live.remote import RemoteNetwork, RemoteScores
 from aadstream.session.live.source import Connection, LiveSource
 from aadstream.session.loop import Sink, Source
 from aadstream.session.models import Models
+from aadstream.session.outcome import start_facts, write_start
 from aadstream.session.scores import scored
 from aadstream.session.sound import Sound
 from aadstream.settings.session_file import SessionSettings
@@ -46,6 +48,7 @@ class LiveSession:
     recorder: Recorder
     desk: Desk
     warnings: Warnings
+    facts: dict[str, Any]
 
 
 def _first_chunk(amplifier: Amplifier, wait_s: float) -> Chunk:
@@ -87,6 +90,8 @@ def open_session(
         clock = lsl.RunClock(float(start.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing
         folder = last.enter_context(out.replacing())
+        simulated, mode = amplifier.header.notes.get("simulated") == "true", "live" if models.trained else "calibrate"
+        write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))
         recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
         parts.callback(player.close)  # first, so that the file gets the last of the sound
 
@@ -100,4 +105,4 @@ def open_session(
             stretches = scored(stretches, models.score, amplifier.rate_hz, scores.ask)
             sinks.append(partial(scores.collect, recorder.score))
         for_the_loop = stretches, decoder, sinks
-        yield LiveSession(*for_the_loop, stop, models, network, clock, source, player, recorder, desk, warnings)
+        yield LiveSession(*for_the_loop, stop, models, network, clock, source, player, recorder, desk, warnings, facts)

@@ -25,6 +25,9 @@ class Status:
     depth_db: float
     bypass: bool
     score: float | None
+    attended_share: float | None
+    """This and the next are of all the labelled time so far."""
+    false_switches_per_min: float | None
 
 
 @dataclass(frozen=True)

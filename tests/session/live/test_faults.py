@@ -205,7 +205,7 @@ def test_a_disk_that_fills_and_is_freed_loses_nothing(tmp_path):
     assert len(kept) > 256 * rows[-1]["time_s"]
 
 
-def test_after_kill_9_all_files_open_with_at_most_the_last_second_missing(tmp_path):
+def test_after_kill_9_all_files_open_with_at_most_the_last_second_missing(cli, tmp_path):
     with FakeAmplifier() as amp, Live(tmp_path / "run", "--stream", amp.name) as live:
         live.row(64)
         children, sent_s = live.process.children(), sum(map(len, amp.sent)) / 256
@@ -216,6 +216,10 @@ def test_after_kill_9_all_files_open_with_at_most_the_last_second_missing(tmp_pa
     with (live.folder / "decisions.csv").open() as file:
         assert float(list(csv.DictReader(file))[-1]["time_s"]) > sent_s - 1
     assert aadstream.replay(live.folder / "session.xdf", DEMO_MODEL, tmp_path / "again")["hops"]["ok"] > 30
+    assert cli("report", live.folder).code == 0
+    found = summary(live.folder)
+    assert (found["mode"], found["source"], found["hops"]["ok"] > 30) == ("live", amp.name, True)
+    assert "did not end in good order" in (live.folder / "report.html").read_text()
 
 
 def test_markers_label_the_rows_decisions_are_published_and_ctrl_c_leaves_nothing_behind(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import threading
 import uuid
@@ -24,7 +25,8 @@ from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import session_settings
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.study.calibration import schedule, verdict
+from aadstream.study.calibration import schedule
+from aadstream.study.verdict import verdict
 from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
 from tests.support import AADSTREAM, DEMO_MODEL, assert_same_posteriors, decisions, level_db, planted, scored, summary
@@ -136,16 +138,21 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             live.finish(interrupt=True)
     events = json.loads(subprocess.check_output([*AADSTREAM, "inspect", folder / "session.xdf", "--json"]))["events"]
     assert (events["left"], events["right"], events["stop"], events["other: right"]) == (5, 5, 10, 1)
-    assert "good enough to go live" in (folder / "report.html").read_text()
+    page, found = (folder / "report.html").read_text(), summary(folder)
+    assert (
+        re.search('class="success"><b>This model is good enough to go live', page)
+        and "n/a" not in page.split("<details>")[0]
+    )
+    assert (found["good_enough"], found["plan"]["trials"], found["verdict"] in calibration.log) == (True, 10, True)
 
 
 def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     plans = [schedule(Plan(20, seed=seed), DEMO_TALKERS) for seed in (1, 2)]
     assert set(Counter((trial.side, trial.passage.talkers) for trial in plans[0]).values()) == {5}
     assert [trial.side for trial in plans[0]] != [trial.side for trial in plans[1]]
-    assert "NOT good enough" in verdict(replace(model.card, above_chance=False))
-    assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))
-    assert "too slow" in verdict(replace(model.card, mesd_s=30.0))
+    assert "NOT good enough" in verdict(replace(model.card, above_chance=False))[1]
+    assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))[1]
+    assert "too slow" in verdict(replace(model.card, mesd_s=30.0))[1]
 
 
 def test_live_envelopes_are_those_of_the_sound_on_the_eegs_clock_and_replay_exactly(tmp_path):

@@ -1,0 +1,115 @@
+"""A run's summary and report, made again from what it stored. It may have been killed."""
+
+import json
+import shutil
+from contextlib import chdir, suppress
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from aadstream.audio.measures import Benefit
+from aadstream.decoding.card import ModelCard
+from aadstream.decoding.decisions import STATUSES
+from aadstream.decoding.model import load_model
+from aadstream.errors import InputError, Warnings
+from aadstream.files.outputs import check_new_folder
+from aadstream.progress import Progress
+from aadstream.recordings.recording import Trial
+from aadstream.recordings.sources import open_recording
+from aadstream.schema import plain
+from aadstream.session.clips import CLIP_S
+from aadstream.session.outcome import FORMAT, START, Heard, Run, conclude
+from aadstream.session.render import render
+from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.session.track import Track, read_track
+from aadstream.settings.groups import SourceSettings
+from aadstream.settings.session_file import SessionSettings, session_settings
+from aadstream.study.calibration import MODEL
+from aadstream.study.verdict import judge
+
+_WRITTEN = "summary.json", "report.html"
+
+
+def _stored(path: Path) -> dict[str, Any]:
+    try:
+        values: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.is_file() else {}
+        newer = values.get("format", FORMAT) > FORMAT
+    except (ValueError, AttributeError, TypeError):
+        raise InputError(f"{path} is damaged. Move it away, and the run is reported without it.") from None
+    if newer:
+        raise InputError(f"{path} was written by a newer aadstream (format {values['format']}). Upgrade it.")
+    return values
+
+
+def _unknown_start(folder: Path) -> dict[str, Any]:
+    """Of a run that has neither a summary nor a record of its start."""
+    facts: dict[str, Any] = {"format": FORMAT, "created": "", "mode": "run", "source": folder.name, "simulated": None}
+    with suppress(InputError):
+        facts |= {"simulated": open_recording(folder / "session.xdf", SourceSettings()).simulated, "mode": "live"}
+    return facts | {"model": None, "model_sha256": None, "settings": {}}
+
+
+def _card(folder: Path, facts: dict[str, Any]) -> ModelCard | None:
+    with suppress(InputError):
+        if facts["mode"] == "calibrate":
+            return load_model(folder / MODEL).card
+        model = load_model(facts["settings"].get("model") or MODEL)
+        return model.card if model.sha256 == facts["model_sha256"] else None
+    return None
+
+
+def _rendered(settings: SessionSettings, track: Track, trials: list[Trial], progress: Progress) -> Heard | None:
+    """The scene once more, with the steer and the depth that were stored."""
+    if settings.devices.input_device:
+        return None
+    own_stimuli = (
+        settings.run.recording and not settings.sound.scene.talkers and settings.run.recording.suffix != ".xdf"
+    )
+    recording = open_recording(settings.needs("recording"), settings.source) if own_stimuli else None
+    sound = prepare_sound(settings.sound, passages_for(settings.sound.scene, recording))
+    return render(sound, track, trials, float(track["time_s"][-1]), None, progress)
+
+
+def _from_output(path: Path, summary: dict[str, Any]) -> Heard:
+    """Where the scene cannot be made again: the sound that was stored, and any figures that were."""
+    known = Benefit(**{one.name: summary.get(one.name) for one in fields(Benefit)})
+    try:
+        with soundfile.SoundFile(path) as file:
+            ears = file.read(round(CLIP_S * file.samplerate), "float32", always_2d=True)
+            return Heard(file.samplerate, known, clips={"steered": ears})
+    except soundfile.SoundFileError:
+        return Heard(summary.get("audio_rate_hz", 0), known)
+
+
+def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> Run:
+    """Write the summary, in `out` or else in `folder`. There, the first summary and report are kept as `*-earlier`."""
+    folder, out = folder.resolve(), (out or folder).resolve()
+    (track, trials), start, earlier = read_track(folder), _stored(folder / START), _stored(folder / "summary.json")
+    if out != folder:
+        check_new_folder(out, _WRITTEN, force)
+        if (out / "decisions.csv").exists():
+            raise InputError(f"{out} holds another run. Choose another --out.")
+    working = Path(start.pop("working_folder", "."))
+    facts, warnings, heard = start | earlier or _unknown_start(folder), Warnings(earlier.get("warnings", ())), None
+    if not earlier:
+        warnings.add("The run did not end in good order. Its dropouts and warnings are not known.")
+        facts["eeg_gaps"] = int(np.count_nonzero(np.diff((track["status"] == STATUSES.index("gap")).astype(int)) > 0))
+    with chdir(working if working.is_dir() else "."):
+        card = _card(folder, facts)
+        try:
+            if facts["settings"] and facts["mode"] != "calibrate":
+                heard = _rendered(session_settings(**facts["settings"]), track, trials, progress)
+        except InputError as error:
+            warnings.add(f"The sound's figures could not be worked out again. {error}")
+    heard = replace(heard or _from_output(folder / "output.wav", earlier), limited_share=earlier.get("limited_share"))
+    out.mkdir(parents=True, exist_ok=True)
+    for path in (folder / name for name in _WRITTEN if out == folder):
+        if path.exists() and not (kept := path.with_stem(f"{path.stem}-earlier")).exists():
+            shutil.copy2(path, kept)
+    run = conclude(out, plain(facts), track, trials, heard, warnings, card)
+    if facts["mode"] == "calibrate":
+        judge(run)
+    return run
