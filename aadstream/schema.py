@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import re
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -82,6 +83,16 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def _unquoted(text: str, hint: Any) -> Any:
+    """The number or truth that was put in quotes, or else the text."""
+    word = text.strip().lower().replace("\u2212", "-")
+    if hint is bool:
+        return {"true": True, "yes": True, "false": False, "no": False}.get(word, text)
+    if hint in (int, float) and re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", word):
+        return float(word)
+    return text
+
+
 def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     if hint is Any:
@@ -102,6 +113,8 @@ def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
         return tuple(_convert(name, item, each, folder) for item, each in zip(items, hints, strict=True))
     if hint is Path and isinstance(value, str | Path):
         return folder / Path(value).expanduser()
+    if isinstance(value, str):
+        value = _unquoted(value, hint)
     number = _is_number(value) and abs(value) < 1e300
     if number and (hint is float or (hint is int and value == int(value))):
         return hint(value)

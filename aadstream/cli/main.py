@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from aadstream import __version__
+from aadstream import __version__, memory
 from aadstream.cli.flags import GroupedCommand
 from aadstream.cli.output import complain, show_warnings
 from aadstream.errors import InputError
@@ -46,9 +46,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     show_warnings()
-    app = build_app(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
     try:
-        app(arguments, prog_name="aadstream")
+        with memory.reported():
+            app = build_app(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
+            app(arguments, prog_name="aadstream")
     except InputError as error:
         complain(str(error))
         sys.exit(2)

@@ -102,12 +102,14 @@ def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, p
     if (cache / "index.json").exists():
         return build(Index, json.loads((cache / "index.json").read_text("utf-8")))
     runs, subjects = _distinct([source.path.name for source in sources]), _subject_names(sources, experiment)
+    needs_sides = any(entry.kind.needs_sides for entry in experiment.decoders)
 
     def store(number: int, recording: Recording, found: Survey) -> dict[str, list[Stored]]:
         eyes = (False, True) if experiment.audit and experiment.task == "side" and eye_channels(found) else (False,)
         trials = {}
         for view in {view_of(entry, found, only) for entry in experiment.decoders for only in eyes}:
-            examples, file = experiment.examples(recording, view, experiment.task), f"{digest(view)}-{number}"
+            examples = experiment.examples(recording, view, experiment.task, needs_sides)
+            file = f"{digest(view)}-{number}"
             if examples:
                 np.save(cache / f"{file}-samples.npy", np.concatenate([one.samples for one in examples]))
                 np.save(cache / f"{file}-clean.npy", np.concatenate([one.clean for one in examples]))

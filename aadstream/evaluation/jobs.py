@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from aadstream import memory
 from aadstream.control.tuning import Posteriors
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
@@ -182,6 +183,7 @@ def _band_results(model: Model, examples: list[Example], window_s: float) -> dic
     return results
 
 
+@memory.reported("Run again, with fewer --jobs or a higher memory limit, to resume.")
 def run_job(job: Job, cache: Path) -> dict[str, Any]:
     """A `JobResult` as plain data."""
     train, test = job.fold.select(load_trials(job.trials, cache))

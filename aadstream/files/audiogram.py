@@ -1,15 +1,32 @@
 """Audiograms as people type them."""
 
-from dataclasses import dataclass
+import logging
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from aadstream.errors import InputError, check_range
-from aadstream.files.tables import read_table
+from aadstream.files.tables import Row, Table, find_table, read_grids
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
 _DECIBELS = {"db": 1.0, "dbhl": 1.0, "hl": 1.0}
+_EARS = {
+    "left_db": ("left", "l", "le", "lt", "as", "links", "gauche"),
+    "right_db": ("right", "r", "re", "rt", "ad", "rechts", "droite"),
+}
+_AIR = {"air", "ac"}
+_NOT_AIR = {"bone", "bc", "ucl", "ull", "ldl", "mcl", "aided", "masking"}
+_UNTESTED = {"nt", "dnt", "cnt", "--", "\u2014"}
+_FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)(k?)(?:hz)?")
+_BEYOND = re.compile(r"(?:>=?|≥|nr ?(?:at|@)?) ?(\d.*)|(\d.*?) ?(?:\+|↓|nr)")
+NO_RESPONSE_DB = 120.0
+STEP_DB = 5.0
+log = logging.getLogger(__name__)
+
+Thresholds = dict[str, list[tuple[float, float]]]
+"""For each ear, the frequencies and their thresholds."""
 
 
 @dataclass(frozen=True)
@@ -33,25 +50,108 @@ class Audiogram:
             raise InputError("An audiogram must reach from 500 Hz to 2000 Hz at least.")
 
 
-def read_audiogram(path: Path) -> Audiogram:
-    """A threshold left blank is interpolated from that ear's neighbouring frequencies."""
-    ears = {"left_db": ("l", "leftear", "leftthreshold"), "right_db": ("r", "rightear", "rightthreshold")}
-    table = read_table(path, {"frequency_hz": ("freq", "f", "hz"), **ears})
+def _threshold(table: Table, row: Row, column: str, assumed: dict[str, float]) -> float | None:
+    """None if it was not tested. What is made of a tone that was not heard is added to `assumed`."""
+    cell = row.cells[column]
+    if table.blank(row, column) or cell.lower() in _UNTESTED:
+        return None
+    if re.sub(r"[ ./]", "", cell.lower()) in ("nr", "noresponse"):
+        return assumed.setdefault(cell, NO_RESPONSE_DB)
+    if beyond := _BEYOND.fullmatch(cell.lower()):
+        row = replace(row, cells={column: beyond[1] or beyond[2]})
+    level_db = table.number(row, column, _DECIBELS)
+    if not -20 <= level_db <= 130:
+        raise table.error(row, f"the threshold {level_db:g} is not from -20 to 130 dB HL.")
+    return assumed.setdefault(cell, min(level_db + STEP_DB, 130)) if beyond else level_db
+
+
+def _down(table: Table, assumed: dict[str, float]) -> Thresholds:
+    """A row for each frequency."""
     frequencies_hz = [table.number(row, "frequency_hz", _HERTZ) for row in table.rows]
     table.check_distinct(frequencies_hz, "frequency")
+    found: Thresholds = {ear: [] for ear in _EARS}
     for row, frequency_hz in zip(table.rows, frequencies_hz, strict=True):
         if not 50 <= frequency_hz <= 20_000:
             raise table.error(row, f"the frequency {frequency_hz:g} is not from 50 to 20000 Hz. Write 1 kHz as 1000.")
-    rows = sorted(zip(frequencies_hz, table.rows, strict=True), key=lambda pair: pair[0])
-    frequencies_hz.sort()
+        for ear in _EARS:
+            if (level_db := _threshold(table, row, ear, assumed)) is not None:
+                found[ear].append((frequency_hz, level_db))
+    return found
+
+
+def _frequencies(cells: list[str]) -> dict[int, float]:
+    """By column, if this is a line of frequencies. No audiogram tests 20 Hz or less, so such numbers are kHz."""
+    found = {}
+    for index, cell in enumerate(cells):
+        if match := _FREQUENCY.fullmatch(re.sub(r"[\s'()\[\]]", "", cell.lower())):
+            value = float(match[1].replace(",", "."))
+            found[index] = round(value * (1000 if match[2] or value <= 20 else 1), 3)
+    return found if {500, 1000} & {*found.values()} and {2000, 4000} & {*found.values()} else {}
+
+
+def _across(path: Path, grid: list[tuple[int, list[str]]], assumed: dict[str, float]) -> Thresholds:
+    """A row for each ear. A heading such as `Bone conduction` or `Right ear` holds for the rows under it."""
+    found: Thresholds = {}
+    columns: dict[int, float] = {}
+    ears: list[str] = []
+    air, width, passed = True, 0, []
+    for line, cells in grid:
+        if header := _frequencies(cells):
+            columns, width = header, len(cells)
+        names = " ".join(cell for index, cell in enumerate(cells) if index not in columns)
+        words = set(re.findall(r"[^\W\d_]+", names.lower().replace(".", "")))
+        named = [ear for ear, spellings in _EARS.items() if words & {*spellings}]
+        ears = named or ears
+        row = Row(line, {f"{hz:g} Hz": "".join(cells[index : index + 1]) for index, hz in columns.items()})
+        if header or not any(re.search(r"(?i)\d|^n\W?r", cell) for cell in row.cells.values()):
+            air = bool(words & _AIR) or (air and not words & _NOT_AIR)
+            continue
+        table = Table(path, (row,), dict.fromkeys(row.cells, ""))
+        if min(columns) == 0 and cells[0][:1].isalpha() and cells[width:]:
+            raise table.error(row, "the values do not line up with the frequencies. Start their line with Ear.")
+        if words & _NOT_AIR or not (air or words & _AIR) or not (named or words & _AIR) or len(ears) != 1:
+            passed.append(str(line))
+            continue
+        if len(row.cells) < len(columns) or not all(50 <= hz <= 20_000 for hz in columns.values()):
+            raise table.error(row, "the frequencies above must be from 50 to 20000 Hz, each listed once.")
+        places = [*range(min(columns), min(max(columns), len(cells))), *range(width, len(cells))]
+        if stray := next((cells[index] for index in places if index not in columns and cells[index]), None):
+            raise table.error(row, f"{stray[:40]!r} has no frequency above it. Write one such as 1000.")
+        if ears[0] in found:
+            raise table.error(row, f"a second row for the {ears[0][:-3]} ear. Keep one row of air thresholds.")
+        levels = ((hz, _threshold(table, row, f"{hz:g} Hz", assumed)) for hz in columns.values())
+        found[ears[0]] = [(hz, level_db) for hz, level_db in levels if level_db is not None]
+    if passed:
+        log.warning("%s: only each ear's air conduction is used. Lines passed over: %s.", path, ", ".join(passed))
+    return found
+
+
+def read_audiogram(path: Path) -> Audiogram:
+    """Frequencies run down or across. A threshold left blank is interpolated from that ear's neighbours."""
+    endings = ("", "ear", "threshold", "ac", "air", "earac", "earair")
+    headers = {
+        ear: [*(name + ending for ending in endings for name in names), *(air + n for air in _AIR for n in names)]
+        for ear, names in _EARS.items()
+    }
+    assumed: dict[str, float] = {}
+    if table := find_table(path, {"frequency_hz": ("freq", "f", "hz"), **headers}):
+        found = _down(table, assumed)
+    elif grid := next((grid for grid in read_grids(path) if any(_frequencies(cells) for _, cells in grid)), None):
+        found = _across(path, grid, assumed)
+    else:
+        raise InputError(
+            f"{path} has no header line with the columns frequency_hz, left_db, right_db. Add one, or write the "
+            "frequencies across, above a row R and a row L."
+        )
+    frequencies_hz = sorted({hz for points in found.values() for hz, _ in points})
     thresholds = []
-    for ear in ears:
-        known = [(hz, row, table.number(row, ear, _DECIBELS)) for hz, row in rows if not table.blank(row, ear)]
-        for _, row, level_db in known:
-            if not -20 <= level_db <= 130:
-                raise table.error(row, f"the threshold {level_db:g} is not from -20 to 130 dB HL.")
+    for ear in _EARS:
+        known = sorted(found.get(ear, ()))
         if not known or known[0][0] > 500 or known[-1][0] < 2000:
-            raise InputError(f"{path}: {ear} must have thresholds from 500 Hz to 2000 Hz at least.")
-        known_hz, levels_db = [entry[0] for entry in known], [entry[2] for entry in known]
+            raise InputError(f"{path}: the {ear[:-3]} ear must have air thresholds from 500 Hz to 2000 Hz at least.")
+        known_hz, levels_db = zip(*known, strict=True)
         thresholds.append(tuple(np.interp(np.log(frequencies_hz), np.log(known_hz), levels_db).tolist()))
+    if assumed:
+        taken = ", ".join(f"{cell!r} as {level_db:g} dB HL" for cell, level_db in assumed.items())
+        log.warning("%s: where a tone was not heard, its threshold is assumed: %s.", path, taken)
     return Audiogram(tuple(frequencies_hz), *thresholds)

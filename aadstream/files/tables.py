@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -15,11 +15,19 @@ from aadstream.files.text import read_text
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other headers that people give it."""
 
-SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+}
 _UNIT_WORDS = {*SECONDS, "hz", "khz", "db", "hl", "dbhl", "%", "percent", "pct", "deg", "degree", "degrees"}
 _UNREAD_UNITS = {"samples", "sample", "us", "µs", "h", "frames", "spl"}
+_NO_UNIT = {"fraction", "proportion", "ratio", "01", "count", "number", "n", "na", "none"}
+_SAME_UNIT = {**SECONDS, "hl": "db", "dbhl": "db", "percent": "%", "pct": "%", "degree": "deg", "degrees": "deg"}
+_CLOCK = re.compile(r"(-?)(?:(\d{1,4}):(?=[0-5]\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?) ?([a-z]*)")
+_CLOCK_FORMAT = re.compile(r"(?<![a-z])(?:hh?:)?(?:mm?|min):(?:ss?|sec)(?:\.[a-z0]+)?(?![a-z])")
 _DELIMITERS = "\t;,| "
-_COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)")  # but not a spreadsheet's error, such as #VALUE!
+_COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)|```")  # but not a spreadsheet's error, such as #VALUE!
 _END = "\x01"  # which no text file holds
 _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
@@ -33,9 +41,13 @@ def _clean(cell: str) -> str:
     return re.sub("[\u2212\u2013]", "-", cell).replace("\u2019", "'").strip()
 
 
+def _words(cell: str) -> list[str]:
+    return re.findall(r"[^\W_]+|%", _CLOCK_FORMAT.sub("s", cell.lower()).replace("°", " deg"))
+
+
 def _header(cell: str) -> tuple[str, str]:
     """The name and unit of a header such as `Onset (ms)` or `left_db`."""
-    words = re.findall(r"[^\W_]+|%", cell.lower())
+    words = _words(cell)
     units: list[str] = []
     while len(words) > 1 and words[-1] in _UNIT_WORDS | _UNREAD_UNITS | {"in"}:
         units.insert(0, words.pop())
@@ -65,6 +77,8 @@ def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> 
 class Row:
     line: int
     cells: Mapping[str, str]
+    others: Mapping[str, str] = field(default_factory=dict)
+    """The cells of all columns, by their headers as written."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +86,7 @@ class Table:
     path: Path
     rows: tuple[Row, ...]
     units: Mapping[str, str]
-    """The columns that are present, and the unit that each one's header names."""
+    """The columns that are present, and the unit that each one's header or the row of units names."""
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -116,7 +130,12 @@ class Table:
         return value, match[2].replace(" ", "") or self.units[column]
 
     def number(self, row: Row, column: str, units: Mapping[str, float]) -> float:
-        """A cell's number, converted by whichever of `units` it is in."""
+        """A cell's number, converted by whichever of `units` it is in. Seconds may read `1:02:03.5`."""
+        if "s" in units and (clock := _CLOCK.fullmatch(row.cells[column].lower())):
+            sign, hours, minutes, seconds, unit = clock.groups()
+            if units.get(unit := unit or self.units[column] or "s", 0) < 1 and not (unit == "h" and hours):
+                raise self.error(row, f"{column} {clock[0]!r} cannot be in {unit!r}. Write it in seconds.")
+            return (3600 * int(hours or 0) + 60 * int(minutes) + float(seconds.replace(",", "."))) * (-1 if sign else 1)
         value, unit = self.quantity(row, column)
         if unit and unit not in units:
             raise self.error(row, f"{column} is in {unit!r}. Give it in {next(iter(units), 'plain numbers')}.")
@@ -161,8 +180,27 @@ def find_table(path: Path, required: Columns, optional: Columns | None = None) -
             if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
                 found |= _match(path, index + 1, header, optional or {})
                 rows = _rows(path, _split(path, lines, delimiter, index + 1), header, found)
-                return Table(path, tuple(rows), {column: unit for column, (_, unit) in found.items()})
+                return _with_units(Table(path, tuple(rows), {column: unit for column, (_, unit) in found.items()}))
     return None
+
+
+def _with_units(table: Table) -> Table:
+    """The first row gives the units if it names one above a column of numbers, and holds no number itself."""
+    if len(table.rows) < 2:
+        return table
+    first, *rows = table.rows
+    named = {
+        column: "".join(word for word in _words(cell) if word != "in")
+        for column, cell in first.cells.items()
+        if any(re.match(r"[>+-]?[.,]?\d", row.cells[column]) for row in rows)
+    }
+    named = {column: unit for column, unit in named.items() if unit and unit not in _NO_UNIT}
+    if not {*named.values()} & (_UNIT_WORDS | _UNREAD_UNITS) or any(unit[0].isdigit() for unit in named.values()):
+        return table
+    for column, unit in named.items():
+        if (other := table.units[column]) and _SAME_UNIT.get(other, other) != _SAME_UNIT.get(unit, unit):
+            raise table.error(first, f"{column} is in {unit!r} here, but in {other!r} by its header. Keep one.")
+    return Table(table.path, tuple(rows), {**table.units, **named})
 
 
 def _rows(
@@ -178,7 +216,8 @@ def _rows(
                 "With decimal commas, separate the columns by semicolons."
             )
         cells += [""] * (width - len(cells))
-        yield Row(line, {column: cells[index] for column, (index, _) in found.items()})
+        others = {name: cells[header.index(name)] for name in header if name}
+        yield Row(line, {column: cells[index] for column, (index, _) in found.items()}, others)
 
 
 def read_table(path: Path, required: Columns, optional: Columns | None = None) -> Table:
@@ -189,6 +228,20 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
     if not table.rows:
         raise InputError(f"{path} has no rows under its header.")
     return table
+
+
+def read_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
+    """The number and cells of each line, by each delimiter in turn, for a layout that has no named columns."""
+    lines = read_text(path).split("\n")
+    for delimiter in _DELIMITERS:
+        yield [(number, cells) for number, line in enumerate(lines, 1) for cells in _cells(path, line, delimiter)]
+
+
+def _cells(path: Path, line: str, delimiter: str) -> list[list[str]]:
+    try:
+        return [cells for _, cells in _split(path, [line], delimiter)]
+    except InputError:  # a title may hold a lone quote
+        return [[_clean(cell) for cell in line.split(delimiter)]]
 
 
 def read_cells(path: Path) -> list[tuple[int, list[str]]]:

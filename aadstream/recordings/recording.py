@@ -9,6 +9,8 @@ import numpy as np
 
 from aadstream.signals import ENVELOPE_CHANNELS, Array, Side
 
+ANNOTATIONS = "annotations"
+"""The origin of the events that a file holds as text."""
 SCORE_PREFIX = "score="
 """An event that reads `score=80` says how well, from 0 to 100, someone attended while it lasted."""
 
@@ -23,6 +25,8 @@ class Event:
     onset_s: float
     duration_s: float
     text: str
+    origin: str = ""
+    """The annotations, trigger channel, marker stream or column that it comes from."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,13 @@ class Recording:
     """The kind of its envelope channels, if it has them."""
     advice: str = ""
     """Where to find the labels or stimuli that this file lacks."""
+    bad_spans: tuple[tuple[float, float], ...] = ()
+    """The start and stop of each stretch that someone marked as bad."""
+    bad_channels: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    """Why it cannot be used as it is. `inspect` describes it all the same."""
+    made_up_trials: tuple[Trial, ...] = ()
+    """Where the sides are unknown: which envelope channel holds the attended talker. These are never labels."""
 
     @property
     def columns(self) -> tuple[str, ...]:

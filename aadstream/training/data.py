@@ -41,7 +41,12 @@ class Data(Group):
             raise InputError("--labels describes one recording, but several are given. Use their own events.")
         return sources
 
-    def examples(self, recording: Recording, view: View, task: str) -> list[Example]:
+    def examples(self, recording: Recording, view: View, task: str, needs_sides: bool = True) -> list[Example]:
+        if recording.made_up_trials and view.envelope:
+            if needs_sides:
+                raise InputError(f"{recording.name} has no left or right labels. {recording.advice}")
+            stretches = [(one.start_s, one.stop_s, float(one.side == "left")) for one in recording.made_up_trials]
+            return cut_examples(with_envelopes(recording, view.envelope), stretches, view)
         stretches = labelled_stretches(recording, self.labels, task)
         if view.envelope:
             recording = with_envelopes(recording, view.envelope, self.scene.talkers)
@@ -59,7 +64,7 @@ class Survey:
     fingerprints: tuple[str, ...] = ()
 
     def including(self, recording: Recording) -> "Survey":
-        there = set(map(label_key, recording.columns))
+        there = set(map(label_key, recording.columns)) - set(map(label_key, recording.bad_channels))
         return replace(
             self,
             channels=tuple(label for label in self.channels if label_key(label) in there),
@@ -83,11 +88,20 @@ def read_each(
         recording = source.read()
         for warning in recording.warnings:
             log.warning("%s", warning)
+        if recording.bad_channels:
+            log.warning(
+                "%s marks %s as bad, so training leaves that out.", recording.name, ", ".join(recording.bad_channels)
+            )
+        if bad_s := sum(stop_s - start_s for start_s, stop_s in recording.bad_spans):
+            log.warning("%s marks %.1f s as bad, so training leaves that out.", recording.name, bad_s)
         found = surveys[-1] if surveys else Survey(recording.channels, recording.other_channels, recording.cap)
         surveys.append(found := found.including(recording))
         if (first := found.fingerprints.index(found.fingerprints[-1])) < index:
             raise InputError(f"{source.path} starts with the same EEG as {sources[first].path}. Give one of them.")
-        all_labels, most = all_labels | set(recording.channels), max(most, len(recording.channels))
+        all_labels, most = (
+            all_labels | set(recording.channels) - set(recording.bad_channels),
+            max(most, len(recording.channels)),
+        )
         if len(found.channels) < max(2, most // 2):
             raise InputError(
                 f"The recordings share only {len(found.channels)} EEG channels. Give recordings of one cap, with at "

@@ -6,17 +6,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from aadstream import limits
+from aadstream import limits, memory
 from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
 from aadstream.eeg.quality import Position
 from aadstream.errors import InputError
 from aadstream.recordings.channels import pick
 from aadstream.recordings.labels import Labels
-from aadstream.recordings.recording import SCORE_PREFIX, Recording, Stimulus
+from aadstream.recordings.recording import SCORE_PREFIX, Recording, Segment, Stimulus
 from aadstream.signals import ENVELOPE_CHANNELS, Array
 
 LEAD = 64
 """Samples kept from before each trial, for the networks' own filters."""
+WORKING_COPIES = 2
+"""Validating and caching copy the trials, so they need about this many times their own size."""
 
 
 @dataclass(frozen=True)
@@ -77,37 +79,68 @@ def labelled_stretches(recording: Recording, labels: Labels, task: str) -> list[
     return stretches
 
 
+def _spans(segment: Segment, rate_hz: float, stretches: Sequence[tuple[float, ...]]) -> Iterator[tuple[int, int, int]]:
+    """The index of each stretch in this segment, and its first and last sample at `rate_hz`, the last excluded."""
+    length = int(segment.samples / segment.rate_hz * rate_hz) + 1
+    for index, stretch in enumerate(stretches):
+        if stretch[0] < segment.stop_s and stretch[1] > segment.start_s:
+            start, stop = (math.ceil(np.clip((t - segment.start_s) * rate_hz - 1e-3, 0, length)) for t in stretch[:2])
+            if stop > start:
+                yield index, start, stop
+
+
+def _filtered(
+    segment: Segment, columns: Sequence[int], front_end: FrontEnd, bad: Sequence[tuple[int, int]]
+) -> Iterator[tuple[int, Array, Array]]:
+    """A block at a time: the number of its first sample, the samples, and which of them are clean."""
+    first = 0
+    for block, _ in segment.blocks(columns):
+        if hops := [(hop.samples.astype(np.float32), not hop.fault) for hop in front_end.process(block)]:
+            samples = np.concatenate([hop[0] for hop in hops])
+            clean = np.repeat([hop[1] for hop in hops], len(hops[0][0]))
+            for start, stop in bad:
+                clean[max(0, start - first) : max(0, stop - first)] = False
+            yield first, samples, clean
+            first += len(samples)
+
+
 def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, float]], view: View) -> list[Example]:
-    """Each segment passes through the front end as it would live. A trial that spans a gap stays one example."""
+    """Each segment passes through the front end as it would live. A trial that spans a gap stays one example.
+
+    Only the trials are kept. Bad spans are not clean, until the filters have delivered the last of them.
+    """
     wanted = view.channels + (ENVELOPE_CHANNELS if view.envelope else ())
     columns = pick(wanted, recording.columns, recording.name, "training")
     settings = view.front_end
-    size = 4 * len(columns) * settings.rate_hz * sum(s.samples for s in recording.segments) / recording.rate_hz
-    check_size(size)
+    rates_hz = [settings.rate_hz * one.rate_hz / recording.rate_hz for one in recording.segments]  # by its clock
+    plans = [list(_spans(one, rate_hz, stretches)) for one, rate_hz in zip(recording.segments, rates_hz, strict=True)]
+    rows = sum(LEAD + stop - start for plan in plans for _, start, stop in plan)
+    check_size(rows * (4 * len(columns) + 1), WORKING_COPIES)
+    while plans and not plans[-1]:
+        plans.pop()
+    delay_s = settings.group_delay_s(math.sqrt(math.prod(settings.band_hz)))
+    bad_spans = [(start_s, stop_s + delay_s) for start_s, stop_s in recording.bad_spans]
     pieces: dict[int, list[Example]] = {}
     scale = settings.new_scale()
-    for segment in recording.segments:
-        inside = [
-            i
-            for i, (start_s, stop_s, _) in enumerate(stretches)
-            if start_s < segment.stop_s and stop_s > segment.start_s
-        ]
+    for segment, rate_hz, plan in zip(recording.segments, rates_hz, plans, strict=False):
         front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels), scale)
-        rate_hz = settings.rate_hz * segment.rate_hz / recording.rate_hz  # by the recording's clock
-        samples = np.zeros(
-            (LEAD + int(segment.samples / recording.rate_hz * settings.rate_hz) + 1, len(columns)), np.float32
-        )
-        clean, filled = np.zeros(len(samples), bool), LEAD
-        for block, _ in segment.blocks(columns):
-            for hop in front_end.process(block):
-                here = slice(filled, filled := filled + settings.hop_samples)
-                samples[here], clean[here] = hop.samples, not hop.fault
-        whole = Example(samples[:filled], clean[:filled], 0.0, recording.subject, recording.name, segment.stimulus)
-        for index in inside:
-            start, stop = (max(0, math.ceil((t - segment.start_s) * rate_hz - 1e-3)) for t in stretches[index][:2])
-            if len(part := whole.part(start, stop)) > 0:
-                pieces.setdefault(index, []).append(replace(part, target=stretches[index][2]))
-    return [join(parts, parts[0]) for _, parts in sorted(pieces.items())]
+        bad = [span[1:] for span in _spans(segment, rate_hz, bad_spans)]
+        lengths = [LEAD + stop - start for _, start, stop in plan]
+        kept = [(np.zeros((length, len(columns)), np.float32), np.zeros(length, bool)) for length in lengths]
+        needed, filled = max(stop for *_, stop in plan) if plan is plans[-1] else math.inf, 0
+        for first, *block in _filtered(segment, columns, front_end, bad):
+            filled = first + len(block[0])
+            for (_, start, stop), arrays in zip(plan, kept, strict=True):
+                low, high = max(first, start - LEAD), min(filled, stop)
+                for array, values in zip(arrays, block, strict=True) if low < high else ():
+                    array[low - start + LEAD : high - start + LEAD] = values[low - first : high - first]
+            if filled >= needed:
+                break
+        for (index, start, _), arrays in zip(plan, kept, strict=True):
+            if filled > start:
+                whole = Example(*arrays, stretches[index][2], recording.subject, recording.name, segment.stimulus)
+                pieces.setdefault(index, []).append(whole.part(0, filled - start))
+    return [join(parts, parts[0]) if parts[1:] else parts[0] for _, parts in sorted(pieces.items())]
 
 
 def join(parts: Sequence[Example], like: Example, leads: bool = True) -> Example:
@@ -118,12 +151,15 @@ def join(parts: Sequence[Example], like: Example, leads: bool = True) -> Example
     return replace(like, samples=samples, clean=clean)
 
 
-def check_size(size_bytes: float) -> None:
+def check_size(size_bytes: float, copies: int = 1) -> None:
+    """Refuse filtered EEG that is past the limit, or of which so many `copies` more would not fit in memory."""
+    remedy = "Label fewer hours with --labels, give fewer recordings or --channels"
     if size_bytes > limits.MAX_TRAINING_BYTES:
         raise InputError(
             f"The filtered EEG would take {size_bytes / 2**30:.0f} GiB, past the limit of "
-            f"{limits.MAX_TRAINING_BYTES >> 30}. Use fewer recordings or channels."
+            f"{limits.MAX_TRAINING_BYTES >> 30}. {remedy}."
         )
+    memory.require(copies * size_bytes, "Training on the labelled EEG", f"{remedy}, or allow more memory.")
 
 
 class WindowSet:

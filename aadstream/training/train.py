@@ -98,7 +98,8 @@ def train(
     sizes: dict[int, int] = {}
 
     def cut(index: int, recording: Recording, found: Survey) -> list[Example]:
-        some = data.examples(recording, method.view(found.channels, found.cap), method.kind.task)
+        kind = method.kind
+        some = data.examples(recording, method.view(found.channels, found.cap), kind.task, kind.needs_sides)
         sizes[index] = sum(one.samples.nbytes for one in some)
         check_size(sum(sizes.values()))
         nameless = str(index) if "subject" in split else ""

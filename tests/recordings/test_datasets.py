@@ -167,6 +167,29 @@ def test_dtu_raw_matches_codes_in_order_and_reads_the_table(cli, save, tmp_path)
     replays(cli, tmp_path, path, "dtu.toml")
 
 
+def test_dtu_preprocessed_alone_serves_envelope_decoders_and_no_others(cli, save, tmp_path):
+    attended, ignored = noise(8, 640, 1), noise(8, 640, 1, seed=1)
+    data = {
+        "eeg": cell(*(eeg(640, 8, n) + 20 * np.roll(attended[n], 6) * np.linspace(-1, 1, 8) for n in range(8))),
+        "wavA": cell(*attended),
+        "wavB": cell(*ignored),
+        "fsample": {"eeg": 64.0},
+        "dim": {"chan": {"eeg": cell(*[cell(*LABELS[8:16])] * 8)}},
+    }
+    path = save(tmp_path / "S8_data_preproc.mat", data=data)
+    recording = open_recording(path, SourceSettings())
+    made_up = [trial.side for trial in recording.made_up_trials]
+    assert (made_up.count("left"), sides(recording)) == (4, []) and "made-up" in recording.warnings[0]
+    for index, side in enumerate(made_up):
+        np.testing.assert_array_equal(envelopes(recording, index)[:, int(side == "right")], attended[index, :, 0])
+    assert [one.side for one in open_recording(path, SourceSettings(trial="2-3")).made_up_trials] == made_up[1:3]
+    quick = "--windows", 2, "--folds", 2, "--no-bands", "--no-audit", "--jobs", 1, "--out"
+    assert cli("evaluate", path, "--decoder", "linear", *quick, tmp_path / "out").code == 0
+    assert summary(tmp_path / "out")["results"][0]["curve"][0]["mean"] > 0.9
+    for decoder in ("csp", "fused", "csp-cnn", "multitask"):
+        cli("evaluate", path, "--decoder", decoder, *quick, tmp_path / decoder).refused("attend_lr")
+
+
 def test_dtu_preprocessed_takes_no_side_from_the_talkers_sex_or_from_wav_a(cli, save, tmp_path):
     attended, ignored = noise(3, 256, 1), noise(3, 256, 1, seed=1)
     data = {

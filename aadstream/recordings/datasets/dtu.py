@@ -1,12 +1,12 @@
 """The DTU set (Fuglsang, Wong and Hjortkjær; Zenodo 1199011): raw `S1.mat` or `S1_data_preproc.mat`.
 
 The side is known only from the raw file's table `expinfo`. The preprocessed file's event value is the
-attended talker's sex, and is never used.
+attended talker's sex, and is never used. Without `expinfo`, its envelopes are ordered by made-up sides.
 """
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from aadstream.errors import InputError
 from aadstream.files.tables import read_table
 from aadstream.recordings.datasets.assembly import Part, by_side, files_near, join
 from aadstream.recordings.datasets.matlab import Node, load
-from aadstream.recordings.recording import Recording
+from aadstream.recordings.recording import Recording, Trial
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import Side
 
@@ -25,6 +25,11 @@ END_CODE = 191
 _NO_SIDES = (
     "The sides are the column attend_lr of expinfo in the raw file (EEG.zip in Zenodo record 1199011). "
     "Put {0}.mat beside this file, or that table exported as {0}_expinfo.csv."
+)
+_ENVELOPES_ONLY = " Without them, only the decoders linear and envelope-cnn can be trained and evaluated."
+_MADE_UP = (
+    "{0} does not say where the talkers were, so its envelopes are put left and right in a made-up order. "
+    "Steering on it says nothing of the real sides, and cannot be scored against --labels. "
 )
 _NO_AUDIO = "The talkers are in AUDIO.zip of Zenodo record 1199011: unpack it beside the MAT files."
 _OPTIONAL = ("attend_mf", "n_speakers", "trigger", "wavfile_male", "wavfile_female")
@@ -100,12 +105,17 @@ def _talkers(row: _Row, audio: dict[str, Path]) -> tuple[Path, Path] | None:
     return (attended, ignored) if row.side == "left" else (ignored, attended)
 
 
+def _made_up_side(number: int) -> Side:
+    """The Thue-Morse sequence: each pair of trials has both sides, in an order that never settles into a cycle."""
+    return "right" if (number - 1).bit_count() % 2 else "left"
+
+
 def _preprocessed(data: Node, rows: list[_Row] | None, audio: dict[str, Path]) -> list[Part]:
     trials = [cell.matrix() for cell in data["eeg"].cells()]
-    if rows is None:
-        return [Part(number, eeg, []) for number, eeg in enumerate(trials, 1)]
-    rows = [row for row in rows if row.two_talkers]
     attended, ignored = data["wavA"].cells(), data["wavB"].cells()
+    if rows is None:
+        rows = [_Row(_made_up_side(number), True, -1, ("", "")) for number in range(1, len(trials) + 1)]
+    rows = [row for row in rows if row.two_talkers]
     if not len(rows) == len(trials) == len(attended) == len(ignored):
         raise data["eeg"].wrong(f"{len(rows)} trials, as wavA, wavB and the two-talker rows of expinfo are")
     return [
@@ -146,5 +156,15 @@ def read(path: Path, options: SourceSettings) -> Recording:
     first = names.cells()[0]
     labels = (names if isinstance(first.value, str) else first).texts()
     advice = _NO_SIDES.format(subject) if rows is None else _NO_AUDIO
+    if rows is None and "wavA" in data:
+        advice += _ENVELOPES_ONLY
+        found = join(
+            path, parts, rate_hz, labels, options, advice=advice, warnings=[_MADE_UP.format(path.name) + advice]
+        )
+        trials = tuple(
+            Trial(one.onset_s, one.onset_s + one.duration_s, "left" if one.text == "left" else "right")
+            for one in found.events
+        )
+        return replace(found, events=(), made_up_trials=trials)
     lacking = rows is None or not all(part.talkers for part in parts)
     return join(path, parts, rate_hz, labels, options, advice=advice, warnings=[advice] if lacking else [])

@@ -49,6 +49,8 @@ class Decoder:
     takes_envelopes: bool = False
     learns_from_envelopes: bool = False
     """It needs them to be trained, but not to run."""
+    needs_sides: bool = True
+    """False if it only tells which of two envelopes is attended, wherever the talkers were."""
     task: str = "side"
     map_title: str = ""
     needs: tuple[str, ...] = ()

@@ -73,4 +73,4 @@ def fit(task: Task, csp: bool) -> Fitted:
 
 _FRONT_END = FrontEndSettings(rate_hz=70, band_hz=(2.0, 32.0))
 CSP_CNN = Decoder(partial(fit, csp=True), _FRONT_END, context=SHIFT, takes_envelopes=True)
-ENVELOPE_CNN = Decoder(partial(fit, csp=False), _FRONT_END, context=SHIFT, takes_envelopes=True)
+ENVELOPE_CNN = Decoder(partial(fit, csp=False), _FRONT_END, context=SHIFT, takes_envelopes=True, needs_sides=False)

@@ -117,5 +117,6 @@ LINEAR = Decoder(
     min_window_s=0.25,
     window_s=2.0,
     takes_envelopes=True,
+    needs_sides=False,
     map_title="Power of the forward pattern",
 )
