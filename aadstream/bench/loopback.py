@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from aadstream.devices.sound_cards import Output, find_device, portaudio
+from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
 
 BURST_S, LISTEN_S = 0.1, 1.0
 BURST_LEVEL = 0.02
@@ -29,7 +29,7 @@ def _join(ports: set[str]) -> None:
 
 def measure_device(output: Output, block_frames: int) -> dict[str, Any]:
     """The buffers that a two-way stream reports, and the delay of a quiet burst if it comes back."""
-    sound, speaker = portaudio(), find_device(output.device, "output")
+    sound, speaker = portaudio(output.device), find_device(output.device, "output")
     jack = "JACK" in speaker.host_api and not output.input_device
     if not output.input_device and not (jack and speaker.inputs):
         return {}
@@ -48,7 +48,14 @@ def measure_device(output: Output, block_frames: int) -> dict[str, Any]:
     others = _jack_ports() if jack else set()
     try:
         with sound.Stream(
-            rate_hz, block_frames, (microphone.index, speaker.index), 1, "float32", "low", callback=callback
+            rate_hz,
+            block_frames,
+            (microphone.index, speaker.index),
+            1,
+            "float32",
+            "low",
+            host_settings(speaker),
+            callback=callback,
         ) as stream:
             if jack:
                 _join(_jack_ports() - others)

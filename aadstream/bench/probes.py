@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.devices import lsl
-from aadstream.devices.sound_cards import Output, find_device, portaudio
+from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
 from aadstream.processes import AUDIO_PRIORITY, LOOP_PRIORITY, raise_priority
 from aadstream.recordings.streaminfo import eeg_header
 
@@ -78,10 +78,17 @@ def pass_through(output: Output, block_frames: int, counts: Any) -> None:
         counts[1] += bool(status)
 
     gc.disable()
-    device, sound = find_device(output.device, "output").index, portaudio()
+    device, sound = find_device(output.device, "output"), portaudio()
     try:
         with sound.OutputStream(
-            output.rate_hz, block_frames, device, output.channels, "float32", "low", callback=callback
+            output.rate_hz,
+            block_frames,
+            device.index,
+            output.channels,
+            "float32",
+            "low",
+            host_settings(device),
+            callback=callback,
         ):
             time.sleep(10**6)
     except sound.PortAudioError:  # a device that takes one client only

@@ -1,8 +1,11 @@
 """Lab Streaming Layer. Every use goes through `library`, which keeps the search on this machine."""
 
+import atexit
 import configparser
 import contextlib
 import os
+import shutil
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +18,7 @@ from aadstream.recordings.streaminfo import StreamHeader, matching, only_match, 
 from aadstream.signals import Array
 
 LOCAL_CONFIG = Path(__file__).with_name("lsl_local.cfg")
+USUAL_CONFIGS = "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"
 SEARCH_S = 1.5
 """Several outlets on one machine answer only to the second wave of queries, which starts after 0.5 s."""
 BUFFER_S = 120
@@ -27,15 +31,27 @@ class Lost(Exception):
     """The outlet is gone, or does not answer."""
 
 
+def _users_config() -> Path | None:
+    """The file that liblsl would read: the first that it can. Ours, which a parent process may name, is left out."""
+    for name in (os.environ.get("LSLAPICFG", ""), *USUAL_CONFIGS):
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib's raises where there is no home)
+        if path != LOCAL_CONFIG and os.access(path, os.R_OK) and path.is_file():
+            return path
+    return None
+
+
 def _local_config() -> str:
-    """Loopback only, but with the ports and session of the user's own `LSLAPICFG`."""
+    """Loopback only, but with the ports and session of the user's own configuration."""
     ours, theirs = (configparser.ConfigParser(interpolation=None, strict=False) for _ in range(2))
     ours.optionxform = theirs.optionxform = str  # type: ignore[assignment]
     ours.read(LOCAL_CONFIG)
-    try:
-        theirs.read(os.environ.get("LSLAPICFG", []))
-    except (configparser.Error, UnicodeDecodeError):
-        raise InputError(f"Cannot read {os.environ['LSLAPICFG']}, which LSLAPICFG names. Mend or unset it.") from None
+    if path := _users_config():
+        try:
+            theirs.read_file(line.strip() for line in path.read_text("utf-8-sig", "replace").splitlines())
+        except (configparser.Error, OSError):
+            raise InputError(
+                f"Cannot read {path}, which configures LSL. Mend it, or name another file in LSLAPICFG."
+            ) from None
     for section, keys in _KEPT_FROM_USER.items():
         for key in keys:
             value = theirs.get(section, key, fallback="")
@@ -50,16 +66,23 @@ def library(network: bool | None = None) -> Any:
     try:
         import pylsl
     except (ImportError, RuntimeError, OSError) as error:
-        raise InputError(f"The LSL library cannot be loaded ({str(error)[:120]}). Reinstall pylsl.") from None
+        remedy = (
+            "Install pylsl."
+            if isinstance(error, ImportError)
+            else "On some systems pylsl comes without liblsl. Install that (conda install -c conda-forge liblsl, or "
+            "from github.com/sccn/liblsl/releases), and if it is still not found, name its file in PYLSL_LIB."
+        )
+        raise InputError(f"The LSL library cannot be loaded ({' '.join(str(error).split())[:120]}). {remedy}") from None
     if not _scope:
-        files = Path("lsl_api.cfg"), Path.home() / "lsl_api/lsl_api.cfg", Path("/etc/lsl_api/lsl_api.cfg")
         if not network:
             try:
                 pylsl.set_config_content(_local_config())
-            except NotImplementedError:
-                os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)
+            except NotImplementedError:  # an older liblsl reads files only
+                folder = tempfile.mkdtemp(prefix="aadstream-")
+                atexit.register(shutil.rmtree, folder, ignore_errors=True)
+                confine_other_libraries(Path(folder))
             os.environ.setdefault("LSLAPICFG", str(LOCAL_CONFIG))
-        elif "LSLAPICFG" not in os.environ and not any(file.exists() for file in files):
+        elif "LSLAPICFG" not in os.environ and not _users_config():
             pylsl.set_config_content("[log]\nlevel = -2\n")
         _scope.append(bool(network))
     elif network is not None and network != _scope[0]:
@@ -166,6 +189,14 @@ class Inlet:
         except self._errors:
             raise Lost(f"The stream {self.header.name!r} is visible, but cannot be opened.") from None
 
+    def _pull_as_doubles(self) -> None:
+        """pylsl cannot pull int64 on Windows or with 32 bits, but liblsl converts. That is exact up to 2**53."""
+        from pylsl.lib import cf_double64, fmt2pull_chunk, fmt2type
+
+        inlet = self._inlet
+        inlet.do_pull_chunk, inlet.value_type = fmt2pull_chunk[cf_double64], fmt2type[cf_double64]
+        inlet.np_dtype, self._buffer = np.float64, np.zeros((self._most, self.header.channel_count))
+
     def pull(self, timeout_s: float = 0.0, at_least: int = 1) -> tuple[Array, Array]:
         """Wait for `at_least` samples, then take all there are: values, which the next pull overwrites, and stamps."""
         least = min(at_least, self._most) if timeout_s else None
@@ -173,6 +204,11 @@ class Inlet:
             values, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, self._buffer, least, True)
         except self._errors:
             raise Lost(f"The stream {self.header.name!r} is gone.") from None
+        except NotImplementedError:
+            self._pull_as_doubles()
+            return self.pull(timeout_s, at_least)
+        if self.header.format == "int64":
+            values = values.astype(np.int64, copy=False)
         if self._text:
             values = np.array([[text.decode("utf-8", "replace") for text in row] for row in values], object)
         return values, stamps_s

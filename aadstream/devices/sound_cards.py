@@ -1,6 +1,7 @@
 """Sound devices, through PortAudio. They are chosen by name and host API, because their numbers shift."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from typing import Any
 
 from aadstream.errors import InputError, Warnings
@@ -8,6 +9,7 @@ from aadstream.processes import call_apart
 from aadstream.settings.groups import DeviceSettings
 
 INSTALL = "On Debian or Ubuntu: sudo apt install libportaudio2."
+WASAPI, ASIO = "Windows WASAPI", "ASIO"
 
 
 class NoSound(InputError):
@@ -22,12 +24,21 @@ class Device:
     inputs: int
     outputs: int
     rate_hz: int
+    twin: int = 0
+    """Its place, from 1, among devices that nothing else tells apart. 0 if there are none."""
 
     def __str__(self) -> str:
-        return f"{self.name}, {self.host_api}"
+        return f"{self.name}, {self.host_api}" + (f" #{self.twin}" if self.twin else "")
+
+    def is_like(self, other: "Device") -> bool:
+        same_way = (self.inputs and other.inputs) or (self.outputs and other.outputs)
+        return bool(same_way) and (self.name, self.host_api) == (other.name, other.host_api)
 
 
-def portaudio() -> Any:
+def portaudio(*names: str | None) -> Any:
+    """sounddevice. It loads ASIO only if asked before its first import, so give the devices that will be used."""
+    if any("asio" in (name or "").lower().replace(",", " ").split() for name in names):
+        os.environ.setdefault("SD_ENABLE_ASIO", "1")
     try:
         import sounddevice
     except (OSError, ImportError) as error:
@@ -46,27 +57,59 @@ def list_devices() -> list[Device]:
         devices.append(
             Device(index, entry["name"], apis[entry["hostapi"]], *channels, round(entry["default_samplerate"]))
         )
+    for device in list(devices):
+        if len(twins := [other.index for other in devices if device.is_like(other)]) > 1:
+            devices[device.index] = replace(device, twin=twins.index(device.index) + 1)
     return devices
 
 
-def find_device(name: str | None, kind: str) -> Device:
-    """`kind` is `input` or `output`. `name` is a whole name, or words from the name and the host API."""
+def _default(devices: list[Device], kind: str, beside: Device | None) -> Device:
+    """The system's default, but through the host API of `beside`, or else WASAPI: Windows' own choice, MME, is slow."""
+    sound, host_api = portaudio(), beside.host_api if beside else WASAPI
+    devices = [device for device in devices if device.host_api == host_api] or devices
+    wanted = [beside.index] if beside and host_api == ASIO else []  # ASIO opens one driver at a time
+    wanted += [sound.default.device[kind], *(api[f"default_{kind}_device"] for api in sound.query_hostapis())]
+    return next((device for index in wanted for device in devices if device.index == index), devices[0])
+
+
+def find_device(name: str | None, kind: str, beside: Device | None = None) -> Device:
+    """`kind` is `input` or `output`. `name` is a whole name, or words from the name and the host API.
+
+    Where that leaves the host API open, it is that of `beside`, or else WASAPI.
+    """
+    portaudio(name)
     devices = [device for device in list_devices() if (device.inputs if kind == "input" else device.outputs)]
     if not devices:
         raise NoSound(
             f"There is no sound {kind} device. Plug one in, or install and start a sound server (jackd2, PipeWire)."
         )
     if name is None or name == "default":
-        default = portaudio().default.device[kind]
-        return next((device for device in devices if device.index == default), devices[0])
+        return _default(devices, kind, beside)
     words = name.lower().replace(",", " ").split()
-    matches = [device for device in devices if name.lower() in (device.name.lower(), str(device).lower())]
+    matches = [device for device in devices if name.lower() == str(device).lower()]
+    matches = matches or [device for device in devices if name.lower() == device.name.lower()]
     matches = matches or [device for device in devices if all(word in str(device).lower() for word in words)]
+    matches = [device for device in matches if device.host_api == (beside.host_api if beside else WASAPI)] or matches
     if len(matches) != 1:
         listing = "".join(f"\n  {device}" for device in matches or devices)
         problem = f"{len(matches)} sound {kind} devices match" if matches else f"No sound {kind} device matches"
         raise InputError(f"{problem} {name!r}. Give --{kind}-device one of:{listing}")
     return matches[0]
+
+
+def find_pair(input_name: str | None, output_name: str | None) -> tuple[Device, Device]:
+    """An input and an output that one stream can open."""
+    portaudio(input_name, output_name)
+    speaker = find_device(output_name, "output", find_device(input_name, "input"))
+    microphone = find_device(input_name, "input", speaker)
+    if speaker.host_api != microphone.host_api:
+        raise InputError(f"{microphone} and {speaker} belong to different host APIs. Choose both from one.")
+    return microphone, speaker
+
+
+def host_settings(device: Device) -> Any:
+    """A stream's `extra_settings`. Without them, WASAPI refuses any rate but the one set in Windows."""
+    return portaudio().WasapiSettings(auto_convert=True) if device.host_api == WASAPI else None
 
 
 @dataclass(frozen=True)
@@ -82,10 +125,13 @@ class Output:
 
 def choose_devices(output_name: str | None, input_name: str | None) -> Output:
     """The devices run at their own rate, to which files and scenes are resampled."""
-    speaker = None if (output_name or "").lower() == "none" else find_device(output_name, "output")
-    microphone = find_device(input_name, "input") if input_name else None
-    if speaker and microphone and speaker.host_api != microphone.host_api:
-        raise InputError(f"{microphone} and {speaker} belong to different host APIs. Choose both from one.")
+    speaker = microphone = None
+    if (output_name or "").lower() == "none":
+        microphone = find_device(input_name, "input") if input_name else None
+    elif input_name:
+        microphone, speaker = find_pair(input_name, output_name)
+    else:
+        speaker = find_device(output_name, "output")
     first = speaker or microphone
     return Output(
         str(speaker) if speaker else None,

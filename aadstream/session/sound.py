@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aadstream.acoustics.heads import Head, load_head
+from aadstream.acoustics.heads import HEADS, Head, load_head
 from aadstream.acoustics.measured_room import load_room
 from aadstream.acoustics.room import Room
 from aadstream.acoustics.scene import Passage, Scene, talker_gain
@@ -82,6 +82,10 @@ def _read_fit(paths: Sequence[Path], rate_hz: int, microphones: int | None, rend
     return left, right
 
 
+def _serves_any_array(beamformer: str, place: SceneSettings) -> bool:
+    return beamformer in ("learned", "ideal") or (beamformer == "adaptive" and not place.head)
+
+
 def _microphones(
     settings: SoundSettings, given: int | None, device_inputs: int | None, rate_hz: int, rendered: bool
 ) -> tuple[Head, int, tuple[Array, Array] | None]:
@@ -92,9 +96,7 @@ def _microphones(
     if rendered and not place.room:
         given = head.microphones
     fit = _read_fit(beams.fit, rate_hz, given, rendered) if beams.fit else None
-    any_array = beams.beamformer.lower() in ("learned", "ideal") or (
-        beams.beamformer.lower() == "adaptive" and not place.head
-    )
+    any_array = _serves_any_array(beams.beamformer.lower(), place)
     needed = max(2, (given or (fit[0].shape[1] if fit else head.microphones)) if any_array else head.microphones)
     if (
         needed != (given or needed)
@@ -147,6 +149,18 @@ def prepare_sound(
     audiogram = read_audiogram(fitting.audiogram) if fitting.audiogram else None
     aid = AidSettings(settings.beams.depth, fitting.gain, audiogram, fitting.compression)
     return Sound(source, BEAMFORMERS[name](scene), aid, scene, name)
+
+
+def assumed_microphones(settings: SceneSettings, sound: Sound) -> list[str]:
+    """What was guessed about an input device, whose spare inputs look like microphones."""
+    if sound.source or settings.head:
+        return []
+    taken = f"Inputs 1 to {sound.beams.inputs} of the input device are taken as"
+    if _serves_any_array(sound.beamformer, settings):
+        guessed = not settings.microphones and sound.beamformer != "learned"
+        return [f"{taken} microphones. If that is wrong, give --microphones or --head."] if guessed else []
+    name = next(name for name, head in HEADS.items() if head is sound.scene.head)
+    return [f"{taken} the head {name}, left and right in turn. If that is wrong, give --head or --microphones."]
 
 
 def warn_if_short(settings: SceneSettings, seconds: float) -> None:

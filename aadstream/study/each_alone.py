@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from aadstream.acoustics.scene import FIT_S, Passage, dry_talkers
-from aadstream.devices.sound_cards import find_device, portaudio
+from aadstream.devices.sound_cards import find_device, find_pair, host_settings, portaudio
 from aadstream.errors import InputError
 from aadstream.processes import call_apart
 from aadstream.session.sound import passages_for, prepare_sound
@@ -24,18 +24,18 @@ log = logging.getLogger(__name__)
 def _record(
     input_name: str, loudspeakers: str | None, talkers: tuple[Path, Path], side: int, inputs: int
 ) -> tuple[Array, int]:
-    sound, microphones = portaudio(), find_device(input_name, "input")
+    sound = portaudio(input_name, loudspeakers)
+    devices = (find_device(input_name, "input"),) if loudspeakers is None else find_pair(input_name, loudspeakers)
+    microphones = devices[0]
     rate_hz, channels = microphones.rate_hz, min(inputs, microphones.inputs)
+    common = {"blocking": True, "extra_settings": host_settings(microphones)}
     try:
         if loudspeakers is None:
-            return sound.rec(
-                round(FIT_S * rate_hz), rate_hz, channels, device=microphones.index, blocking=True
-            ), rate_hz
+            return sound.rec(round(FIT_S * rate_hz), rate_hz, channels, device=microphones.index, **common), rate_hz
         voice = (
             dry_talkers([Passage(talkers)], rate_hz).take(round(FIT_S * rate_hz)) * np.eye(2, dtype=np.float32)[side]
         )
-        devices = microphones.index, find_device(loudspeakers, "output").index
-        return sound.playrec(voice, rate_hz, channels, device=devices, blocking=True), rate_hz
+        return sound.playrec(voice, rate_hz, channels, device=tuple(one.index for one in devices), **common), rate_hz
     except sound.PortAudioError as error:
         raise InputError(f"Cannot record from {microphones}: {error}. `aadstream doctor` lists the devices.") from None
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import TO_TALKERS, AnyBeams
 from aadstream.audio.mask import Masker
-from aadstream.devices.sound_cards import Output, find_device, portaudio
+from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
 from aadstream.processes import AUDIO_PRIORITY, raise_priority
 from aadstream.session.live.fitter_process import FitLink
 from aadstream.session.live.shared_memory import SharedRing
@@ -51,6 +51,7 @@ class Callback:
         self._silence = np.zeros((link.block_frames, link.beams.inputs), np.float32)
         self._row = np.zeros((link.block_frames, 6), np.float32)
         self._timing = np.zeros((1, 1), np.float32)
+        self._input_energy = np.ctypeslib.as_array(link.controls.input_energy)[: link.beams.inputs]
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
         self._first, self._fits = True, 0
@@ -84,6 +85,10 @@ class Callback:
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
         link, controls, aid = self._link, self._link.controls, self._aid
         talkers = None
+        if microphones is not None and not link.source:
+            power = microphones.var(axis=0)
+            self._input_energy += np.where(np.isfinite(power), frames * power, 0)
+            controls.input_frames += frames
         if controls.paused:
             microphones = self._silence
         elif link.source and link.source.written - controls.source_frames >= frames:
@@ -123,20 +128,23 @@ def _keep_time(link: AudioLink, callback: Callback) -> None:
 
 
 def _open_stream(link: AudioLink, callback: Callback) -> Any:
-    output, sound = link.output, portaudio()
+    output, sound = link.output, portaudio(link.output.device, link.output.input_device)
     common = {"samplerate": link.beams.rate_hz, "blocksize": link.block_frames, "dtype": "float32", "latency": "low"}
     if output.device is None:
         discarded = np.zeros((link.block_frames, 2), np.float32)
+        microphone = find_device(output.input_device, "input")
         return sound.InputStream(
-            device=find_device(output.input_device, "input").index,
+            device=microphone.index,
             channels=link.beams.inputs,
             callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest),
+            extra_settings=host_settings(microphone),
             **common,
         )
-    speaker = find_device(output.device, "output").index
+    speaker = find_device(output.device, "output")
+    common["extra_settings"] = host_settings(speaker)
     if output.input_device is None:
-        return sound.OutputStream(device=speaker, channels=output.channels, callback=callback.output, **common)
-    devices = find_device(output.input_device, "input").index, speaker
+        return sound.OutputStream(device=speaker.index, channels=output.channels, callback=callback.output, **common)
+    devices = find_device(output.input_device, "input").index, speaker.index
     return sound.Stream(
         device=devices, channels=(link.beams.inputs, output.channels), callback=callback.duplex, **common
     )
@@ -155,7 +163,8 @@ def play(link: AudioLink) -> None:
     except Exception as error:  # PortAudio's errors, or the device has gone from the list
         controls.message = str(error).encode()[:500]
         return
-    latencies_s = stream.latency if isinstance(stream.latency, tuple) else (0.0, stream.latency)
+    one_way_s = (0.0, stream.latency) if link.output.device else (stream.latency, 0.0)
+    latencies_s = stream.latency if isinstance(stream.latency, tuple) else one_way_s
     controls.input_latency_s, controls.output_latency_s = latencies_s
     while not controls.stopping:
         time.sleep(0.2)

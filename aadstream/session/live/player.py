@@ -4,8 +4,11 @@ import threading
 import time
 from multiprocessing.process import BaseProcess
 
+import numpy as np
+
 from aadstream.audio.mask import MaskBeams
 from aadstream.decoding.decisions import Decision
+from aadstream.devices.silent_inputs import SilentInputs
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
 from aadstream.processes import end, spawn
@@ -45,6 +48,7 @@ class Player:
         self.fault = ""
         """Why there is no sound, while there is none."""
         self.restarts = 0
+        self._silent = SilentInputs(sound.beams.inputs)
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._feeder, self._fitter = self._start_feeder(), self._start_fitter()
@@ -100,6 +104,11 @@ class Player:
         """When frame 0 left the headphones or reached real microphones, on the clock of `time.perf_counter`."""
         counts = self.counts
         return float(counts.zero_s + (counts.output_latency_s if self.sound.source else -counts.input_latency_s))
+
+    def silent_inputs(self) -> list[str]:
+        """A warning, if some of an input device's microphones have lately been silent."""
+        energy = np.array(self.counts.input_energy[: self.sound.beams.inputs])
+        return self._silent.check(energy, self.counts.input_frames, self.rate_hz)
 
     def _watch(self) -> None:
         seen, seen_s = self._controls.callbacks, time.monotonic()

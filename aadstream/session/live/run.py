@@ -22,7 +22,7 @@ from aadstream.session.loop import run_loop
 from aadstream.session.models import load_models
 from aadstream.session.outcome import Heard, Run, conclude
 from aadstream.session.render import render
-from aadstream.session.sound import Sound, passages_for, prepare_sound
+from aadstream.session.sound import Sound, assumed_microphones, passages_for, prepare_sound
 from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.session_file import SessionSettings
 
@@ -88,7 +88,7 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
     models, output = load_models(settings.decoding, warnings), find_output(settings.devices, warnings)
     sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
     warn_if_loud(sound, output)
-    warnings.add(*sound.cautions)
+    warnings.add(*sound.cautions, *assumed_microphones(settings.sound.scene, sound))
     with (
         find_amplifier(settings.source, settings.lsl) as found,
         open_session(settings, found, models, sound, output, out, warnings) as session,

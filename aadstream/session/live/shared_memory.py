@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aadstream import limits
 from aadstream.signals import Array
 
 
@@ -27,6 +28,8 @@ class Controls(ctypes.Structure):
         ("errors", ctypes.c_int64),
         ("source_frames", ctypes.c_int64),
         ("limited_frames", ctypes.c_int64),
+        ("input_frames", ctypes.c_int64),
+        ("input_energy", ctypes.c_double * limits.MAX_MICROPHONES),  # of an input device, summed over `input_frames`
         ("realtime", ctypes.c_int64),
         ("input_latency_s", ctypes.c_double),
         ("output_latency_s", ctypes.c_double),
