@@ -3,7 +3,8 @@
 import difflib
 import importlib.util
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -27,6 +28,15 @@ class Warnings(list[str]):
         if new:
             self.append(text)
         return new
+
+
+@contextmanager
+def noted(problems: list[str]) -> Iterator[None]:
+    """Bad input in the block is added to `problems`, for a later step to refuse."""
+    try:
+        yield
+    except InputError as error:
+        problems.append(str(error))
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:

@@ -65,7 +65,7 @@ class Amplifier:
         values, stamps_s = self._inlet.pull(timeout_s, at_least)
         if not len(stamps_s):
             return None
-        stamps_s = stamps_s + (self.offset_s + self._shift_s)
+        stamps_s = stamps_s + (self.offset_s + self._shift_s - self.header.lag_s)
         expected_s = self._last_s + len(stamps_s) / self.rate_hz
         if not abs(float(stamps_s[-1]) - expected_s) < BACKWARD_S:
             self._follow_clock(stamps_s)

@@ -22,7 +22,8 @@ class Publisher:
     def __init__(self, recording: Recording, labels: Labels, name: str) -> None:
         self._recording = recording
         trials = labels.of(recording)
-        self._events = [event for event in recording.events if not labels.meaning(event.text)]
+        channels = recording.other_channels  # their triggers go out with the EEG, and would otherwise come twice
+        self._events = [one for one in recording.events if not labels.meaning(one.text) and one.origin not in channels]
         for trial in trials:
             self._events += [Event(trial.start_s, 0, trial.side), Event(trial.stop_s, 0, "stop")]
         self._events.sort(key=lambda event: round(event.onset_s, 6))

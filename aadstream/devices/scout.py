@@ -9,6 +9,7 @@ from typing import NamedTuple
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier
 from aadstream.errors import InputError
+from aadstream.recordings.labels import is_named
 from aadstream.recordings.streaminfo import StreamHeader, only_match
 from aadstream.settings.groups import LslSettings, SourceSettings
 
@@ -26,12 +27,6 @@ class Found(NamedTuple):
 def find_amplifier(source: SourceSettings, settings: LslSettings) -> Iterator[Found]:
     lsl.library(settings.network)
     stream, visible = lsl.find_eeg(source.stream, settings.wait)
-    if settings.markers:
-        named = [one.header for one in visible if one.header.answers_to(settings.markers)]
-        if not named:
-            raise lsl.not_found(f"the markers {settings.markers!r}", visible)
-        if len(named) > 1:
-            only_match(named, f"{settings.markers!r}", "--markers")
     try:
         with contextlib.closing(Amplifier(stream, source)) as amplifier:
             yield Found(amplifier, visible)
@@ -53,6 +48,12 @@ class Scout:
         self.found: deque[Amplifier] = deque()
         self.problem = ""
         """Why a stream that came back cannot be taken."""
+        named = [one.header for one in found.visible if markers and self._is_wanted_markers(one.header)]
+        layout = found.amplifier.layout
+        if len({one.name for one in named}) < len(named):
+            only_match(named, f"{markers!r}", "--markers")
+        if markers and not named and not any(is_named(name, markers) for name in layout.names(layout.triggers)):
+            raise lsl.not_found(f"the markers {markers!r}", found.visible)
         self._connect_markers(found.visible)
         found.amplifier.open()
         self._closing = threading.Event()
@@ -61,7 +62,11 @@ class Scout:
 
     def _is_wanted_markers(self, header: StreamHeader) -> bool:
         if self._wanted_markers:
-            return header.answers_to(self._wanted_markers)
+            names = self._wanted_markers.split(",")  # a further channel is named after its stream
+            return any(
+                header.answers_to(name.strip()) or name.startswith(f"{header.name} ")
+                for name in (self._wanted_markers, *names)
+            )
         if header.source_id.startswith("aadstream-"):  # our own events, or those of another recording's `stream`
             current = (self.amplifier.header if self.amplifier else self._first).source_id
             return header.source_id == f"{current}-markers"

@@ -17,12 +17,22 @@ from aadstream.recordings.recording import Event, Recording, Segment
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import Array
 
+_TRIGGER = r"trig|marker|status|digital|^(trg|sti|event|din?\d*$|ttl)"
 _NOT_EEG = re.compile(
-    r"trig|marker|count|timestamp|interpolat|batter|validation|digital|sync|status|quality|envelope|aux|"
-    r"eog|ecg|ekg|emg|gyro|impedance|package|packet|^(acc|mag[xyz_ ]|quat|sti|exg?\s?\d|aib|bip|gsr|erg|resp|"
-    r"temp|plet|ppg|event|time$|sample|unused|cms$|drl$)",
+    "|".join(
+        (
+            _TRIGGER,
+            r"count|time.?stamp|interpolat|batter|validation|sync|package|packet|^(time$|sample|index|fw|rssi|unused)",
+            r"quality|impedance|^(cq|eq|hsi|imp)\b|^(cq|eq)_|_cq$|^(cms|drl|cm)$|^(pow|pm|mc|fe)\.",
+            r"envelope|aux|eog|ecg|ekg|emg|^([hv]eo|[lr]oc\b|exg?\s?\d|aib|bip|analog|x[123]\b|pol [$e]|\$a)",
+            r"\bdc[ _]?\d|photic|gyro|^(acc|mag[xyz_ ]|quat|mot\.|[xyz]$|position|body|light)",
+            r"s[pa]o2|osat|oxim|pulse|heart|co2|flow|snor|^(pr|hr|ibi|bpm)$|^(plet|ppg|gsr|eda|erg|resp|temp)",
+            r"^(thor|abd|chest|chin|leg|nasal|pressure|cpap|therm|bursts?$|suppr)",
+        )
+    ),
     re.IGNORECASE,
 )
+_OTHER_UNITS = {"%", "bpm", "g", "mg", "deg", "deg/s", "degc", "°c", "ohm", "kohm", "boolean", "mmhg", "m/s2", "millig"}
 _MICROVOLTS = {"uv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6, "nv": 1e-3}
 _LIST_HEADERS = ("name", "channel", "channels", "electrode", "channelname")
 PLAUSIBLE_UV = (0.5, 1000.0)
@@ -38,6 +48,8 @@ class Layout:
     """To microvolts for EEG, and 1 for the rest."""
     cap: str = ""
     warnings: tuple[str, ...] = ()
+    triggers: tuple[int, ...] = ()
+    """The columns that may hold trigger codes."""
 
     @property
     def eeg(self) -> list[int]:
@@ -60,11 +72,16 @@ class Layout:
 
 def clean_label(label: str) -> str:
     """Without EDF's padding dots and its `EEG ` and `-Ref`."""
-    return re.sub(r"(?i)^EEG[ _-]+(?=[a-z])|-ref$", "", label.strip().rstrip(". "))
+    return re.sub(r"(?i)^EEG[ _.-]+(?=[a-z])|-ref$", "", label.strip().rstrip(". "))
 
 
 def _unit_gain(unit: str) -> float | None:
     return _MICROVOLTS.get(re.sub("[µμ]", "u", unit.strip()).lower().removesuffix("s"))
+
+
+def measures_other(unit: str) -> bool:
+    """Whether this unit shows that a channel is no EEG."""
+    return unit.strip().lower().removesuffix("s") in _OTHER_UNITS or unit.strip().lower() in _OTHER_UNITS
 
 
 def _stated_gain(unit: str) -> float:
@@ -167,12 +184,13 @@ def lay_out(
     kinds = [kind.lower() for kind in types] if len(types) == count else [""] * count
     # Types are believed only where some say EEG: there are apps that call every channel AUX.
     is_eeg = [kind in ("eeg", "") or "eeg" not in kinds for kind in kinds]
+    units = units if len(units) == count else [""] * count
+    is_eeg = [wanted and not measures_other(unit) for wanted, unit in zip(is_eeg, units, strict=True)]
     _pick_box(names, is_eeg, options.box, source)
     is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
     if options.channels:
         _relabel(names, is_eeg, options.channels, source)
         is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
-    units = units if len(units) == count else [""] * count
     gains = [_stated_gain(options.unit) if options.unit else _unit_gain(unit) or 1.0 for unit in units]
     cap = (options.channels or "").lower()
     return Layout(
@@ -181,6 +199,11 @@ def lay_out(
         tuple(gain if wanted else 1.0 for gain, wanted in zip(gains, is_eeg, strict=True)),
         cap if cap in CAPS and are_pins(names) else "",
         tuple(warnings),
+        tuple(
+            i
+            for i, name in enumerate(names)
+            if not is_eeg[i] and re.search(_TRIGGER, f"{name}\n{kinds[i]}", re.I | re.M)
+        ),
     )
 
 

@@ -3,40 +3,63 @@
 import itertools
 import logging
 import math
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from aadstream.errors import InputError, unknown
 from aadstream.files.tables import SECONDS, read_table
+from aadstream.recordings import bids
 from aadstream.recordings.recording import Event, Recording, Trial
+from aadstream.recordings.streaminfo import OWN_EVENTS, OWN_LABELS
 from aadstream.settings.groups import LabelSettings
-from aadstream.signals import Array
+from aadstream.signals import SIDES, Array
 
 _MEANINGS = {"left": "left", "right": "right", "stop": "stop"}
 _SHORT = {"l": "left", "r": "right"}
-_KINDS = ("side", "trialtype", "direction", "attended", "attendedside", "attendedear", "attention")
+_KINDS: tuple[str, ...] = ("side", "trialtype", "direction", "attended", "attendedside", "attendedear", "attention")
+_KINDS += ("description", "event", "value")
+_NAMED = re.compile(r"""(?is)[\s,]*(\w+)\s*=\s*("[^"]*"|'[^']*'|.*?)[\s,]*(?=,\s*(?:left|right|stop|l|r)\s*=|$)""")
+_SAME_S = 0.1
+"""Two origins whose labels are this close to each other tell the same story."""
+NEARLY_ALL, LONG_S = 0.9, 20.0
 log = logging.getLogger(__name__)
 
 
 def _key(text: str) -> str:
-    return "".join(text.lower().split())
+    """Without spaces and case, and `1.0` is `1`."""
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", "".join(text.lower().split()))
+
+
+def is_named(origin: str, names: str) -> bool:
+    """`names` is one origin, or several between commas. A column answers to its header alone too."""
+    return bool({_key(origin), _key(origin.removeprefix(bids.ORIGIN))} & set(map(_key, [names, *names.split(",")])))
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Which events mean left, right and stop, and the table that replaces the recording's own events."""
+    """Which events mean left, right and stop, from which origin, and the table that replaces a recording's events."""
 
     meanings: Mapping[str, str]
     table: tuple[Event, ...] | None = None
+    origin: str | None = None
+
+    @cached_property
+    def _loosely(self) -> dict[str, str]:
+        """Names that differ only in case or spaces must be matched exactly."""
+        pairs = {(_key(name), side) for name, side in self.meanings.items()}
+        return {key: side for key, side in pairs if sum(key == other for other, _ in pairs) == 1}
 
     def meaning(self, text: str) -> str | None:
         """`Stimulus/S  1`, as MNE names a BrainVision marker, also answers to `S1`."""
         kind, _, name = _key(text).rpartition("/")
-        return self.meanings.get(_key(text)) or (self.meanings.get(name) if kind in ("stimulus", "comment") else None)
+        short = self._loosely.get(name) if kind in ("stimulus", "comment") else None
+        return self.meanings.get(text) or self._loosely.get(_key(text)) or short
 
     def trials(self, events: Sequence[Event], seconds: float = math.inf) -> list[Trial]:
         """Each lasts for its duration, and never past the next left, right or stop."""
@@ -52,58 +75,118 @@ class Labels:
                 trials.append(Trial(max(event.onset_s, 0), stop_s, "left" if meaning == "left" else "right"))
         return trials
 
+    def sides_by_origin(self, events: Sequence[Event]) -> dict[str, list[tuple[float, str]]]:
+        found = defaultdict(list)
+        for event in events:
+            if (side := self.meaning(event.text)) in SIDES:
+                found[event.origin].append((event.onset_s, str(side)))
+        return found
+
+    def chosen(self, events: Sequence[Event], source: str, warn: Callable[[str], None]) -> list[Event]:
+        """The events of the one origin that holds the labels, and any marks that were made on the live page."""
+        origins, sides = list(dict.fromkeys(event.origin for event in events)), self.sides_by_origin(events)
+        if self.origin:
+            if not (kept := [origin for origin in origins if is_named(origin, self.origin)]):
+                raise unknown(f"origin of events in {source}:", self.origin, origins or ["none"])
+            return [event for event in events if event.origin in kept]
+        # A label table that a session was given, and BIDS's own events, stand above what the amplifier recorded.
+        kept = [one for one in sides if one == OWN_LABELS or one.startswith(bids.ORIGIN)]
+        kept = kept or [one for one in sides if one != OWN_EVENTS]
+        if not all(_agree(sides[kept[0]], sides[other]) for other in kept[1:]):
+            listing = ", ".join(f"{origin!r} ({len(sides[origin])})" for origin in kept)
+            raise InputError(f"In {source}, labels come from {listing}. Say which to take with --markers.")
+        if kept and OWN_EVENTS in sides and kept != [OWN_LABELS]:
+            warn(f"{source}: the marks from the live page are merged with {kept[0]!r}. --markers takes only one.")
+        taken = [OWN_LABELS] if kept == [OWN_LABELS] else [*kept[:1], OWN_EVENTS]
+        return [event for event in events if event.origin in taken]
+
     def of(
         self, recording: Recording, required: bool = False, warn: Callable[[str], None] = log.warning
     ) -> list[Trial]:
-        """A recording's trials. Having none is an error if they are `required`, or were asked for."""
-        trials = self.trials(recording.events, recording.seconds)
-        if self.table is not None:
-            late = sum(event.onset_s >= recording.seconds for event in self.table)
-            where = f"after the end of {recording.name} ({recording.seconds:g} s). Onsets are in seconds."
-            if not trials:
-                raise InputError(f"No row of the label table is a left or right trial that does not lie {where}")
-            if late:
-                warn(f"{late} of the label table's rows lie {where}")
-        elif not trials and (required or self.meanings != _MEANINGS):
+        """A recording's trials. Having none that can be trusted is an error if they are `required`."""
+        events = self.chosen(recording.events, recording.name, warn) if self.table is None else self.table
+        trials, marks = self.trials(events, recording.seconds), [e for e in events if self.meaning(e.text) in SIDES]
+        if self.table is not None and not trials:
+            raise InputError(
+                f"No row of the label table is a left or right trial that does not lie after the end of "
+                f"{recording.name} ({recording.seconds:g} s). Onsets are in seconds."
+            )
+        if not marks and (required or self.meanings != _MEANINGS):
             found = Counter(event.text for event in recording.events).most_common(12)
             listing = ", ".join(f"{text[:40]!r} ({count})" for text, count in found) or "none"
             remedy = recording.advice or "Name them with --events left=T1,right=T2, or give --labels EVENTS.csv."
             raise InputError(f"{recording.name} has no left or right labels. Its events are: {listing}. {remedy}")
+        if fault := _fault(marks, trials, recording):
+            if required:
+                raise InputError(fault)
+            warn(f"{fault} Its labels are not used.")
+            return []
+        if outside := sum(not -1 <= one.onset_s < recording.seconds for one in marks):
+            warn(f"{outside} of the {len(marks)} labels lie outside {recording.name} ({recording.seconds:g} s).")
         return trials
+
+
+OWN_CUES = Labels(_MEANINGS, origin=OWN_EVENTS)
+"""Under a protocol, only its own cues are labels."""
+
+
+def _agree(one: list[tuple[float, str]], other: list[tuple[float, str]]) -> bool:
+    pairs = zip(sorted(one), sorted(other), strict=False)
+    return len(one) == len(other) and all(abs(a[0] - b[0]) < _SAME_S and a[1] == b[1] for a, b in pairs)
+
+
+def _fault(marks: Sequence[Event], trials: Sequence[Trial], recording: Recording) -> str:
+    """Why these labels cannot be trusted, if they cannot."""
+    seconds, name = recording.seconds, recording.name
+    if not marks:
+        return ""
+    first_s, last_s = min(one.onset_s for one in marks), max(one.onset_s for one in marks)
+    if not any(-LONG_S < one.onset_s < seconds for one in marks):
+        where = (
+            f"end {-last_s:.6g} s before the EEG begins" if last_s < 0 else f"begin {first_s:.6g} s after the EEG does"
+        )
+        return (
+            f"The markers and the EEG of {name} are on different clocks: the labels {where}, and it lasts "
+            f"{seconds:.0f} s. Give the onsets from its first sample with --labels."
+        )
+    longest = max(trials, key=lambda trial: trial.stop_s - trial.start_s, default=None)
+    if longest and seconds > LONG_S and longest.stop_s - longest.start_s > NEARLY_ALL * seconds:
+        stated = any(one.duration_s > NEARLY_ALL * seconds for one in marks)
+        cause = (
+            "The others are missing"
+            if len(marks) == 1
+            else "The onsets may be in another unit than seconds, or the later cues lost"
+        )
+        return "" if stated else f"One label covers nearly all of {name}. {cause}. If it is right, give it a duration."
+    return ""
 
 
 def load_labels(settings: LabelSettings = LabelSettings()) -> Labels:
     events, table = settings.events, settings.labels
-    meanings = _parse_meanings(events) if events else _MEANINGS | (_SHORT if table else {})
-    return Labels(meanings, _read_events(table, Labels(meanings)) if table else None)
-
-
-def _parse_meanings(text: str) -> dict[str, str]:
-    meanings: dict[str, str] = {}
-    for item in filter(str.strip, text.split(",")):
-        side, _, name = (_key(part) for part in item.partition("="))
-        side = _SHORT.get(side, side)
-        if not name:
-            raise InputError(f"Cannot read {item!r} in --events. Write it as left=T1,right=T2.")
-        if side not in _MEANINGS:
-            raise unknown("side in --events", side, _MEANINGS)
-        if meanings.setdefault(name, side) != side:
-            raise InputError(f"--events gives {item.partition('=')[2]!r} two meanings. Give it one.")
-    if not {"left", "right"} <= set(meanings.values()):
-        raise InputError("--events must name both sides, as in left=T1,right=T2.")
-    return {"stop": "stop"} | meanings
-
-
-def _read_events(path: Path, labels: Labels) -> tuple[Event, ...]:
-    table = read_table(
-        path,
-        {"onset": ("start", "time", "starttime", "begin"), "label": (*_KINDS, "description", "event", "value")},
-        {"duration": ("length", "dur"), "stop": ("end", "offset", "endtime", "stoptime")},
+    labels = Labels(
+        _parse_meanings(events) if events else _MEANINGS | (_SHORT if table else {}), None, settings.markers
     )
-    events, lines, others = [], [], []
-    for row in table.rows:
-        if not labels.meaning(row.cells["label"]):
-            others.append(row)
+    return replace(labels, table=read_label_table(table, labels)) if table else labels
+
+
+def read_label_table(path: Path, labels: Labels) -> tuple[Event, ...]:
+    """The labels are in the column that `--markers` names, or that is headed as one, or else that holds them."""
+    times = {"duration": ("length", "dur"), "stop": ("end", "offset", "endtime", "stoptime")}
+    table = read_table(path, {"onset": ("start", "time", "starttime", "begin")}, times | {"label": _KINDS})
+    texts = [row.cells.get("label", "") for row in table.rows]
+    if labels.origin or not set(map(labels.meaning, texts)) & set(SIDES):
+        cells = [Event(row.line, 0, text, name) for row in table.rows for name, text in row.others.items()]
+        cells = [
+            one for one in cells if not re.match("(?i)onset|start|begin|dur|length|end|stop|sample|time", one.origin)
+        ]
+        if found := {one.onset_s: one.text for one in labels.chosen(cells, path.name, log.warning)}:
+            texts = [found.get(row.line, "") for row in table.rows]
+        elif "label" not in table.units:
+            raise InputError(f"{path} has no column of left and right. Add one headed label, or give --events.")
+    events, rows, others = [], [], []
+    for row, text in zip(table.rows, texts, strict=True):
+        if not labels.meaning(text):
+            others.append(table.error(row, f"{text[:40]!r} is neither left nor right."))
             continue
         onset_s, duration_s = table.number(row, "onset", SECONDS), 0.0
         if not table.blank(row, "duration"):
@@ -112,20 +195,37 @@ def _read_events(path: Path, labels: Labels) -> tuple[Event, ...]:
             duration_s = table.number(row, "stop", SECONDS) - onset_s
         if duration_s < 0:
             raise table.error(row, "the trial ends before it starts.")
-        events.append(Event(onset_s, duration_s, row.cells["label"]))
-        lines.append(row)
-    ordered = sorted(zip(events, lines, strict=True), key=lambda pair: pair[0].onset_s)
+        events.append(Event(onset_s, duration_s, text))
+        rows.append(row)
+    ordered = sorted(zip(events, rows, strict=True), key=lambda pair: pair[0].onset_s)
     for (earlier, _), (later, row) in itertools.pairwise(ordered):
         if earlier.onset_s + earlier.duration_s > later.onset_s + 0.05 and labels.meaning(later.text) != "stop":
             log.warning("%s", table.error(row, "this trial starts before the last one ends, which is cut short."))
             break
+    if others and not events:
+        raise InputError(f"{others[0]} Write left and right, or name them with --events left=T1,right=T2.")
     if others:
-        first = others[0]
-        problem = f"{first.cells['label'][:40]!r} is neither left nor right."
-        if not events:
-            raise table.error(first, f"{problem} Write left and right, or add --events left=T1,right=T2.")
-        log.warning("%s Rows passed over for that: %d.", table.error(first, problem), len(others))
+        log.warning("%s Rows passed over for that: %d.", others[0], len(others))
     return tuple(events)
+
+
+def _parse_meanings(text: str) -> dict[str, str]:
+    """A name runs to the next `,left=`, `,right=` or `,stop=`, so it may hold commas. It may stand in quotes."""
+    meanings, at = dict[str, str](), 0
+    while text[at:].strip(" ,"):
+        if not (item := _NAMED.match(text, at)) or not item[2].strip("\"'"):
+            raise InputError(f"Cannot read {text[at:].strip(' ,')!r} in --events. Write it as left=T1,right=T2.")
+        side, name, at = _SHORT.get(item[1].lower(), item[1].lower()), item[2], item.end()
+        name = name[1:-1] if name[0] == name[-1] in "\"'" else name
+        if side not in _MEANINGS:
+            raise unknown("side in --events", side, _MEANINGS)
+        if meanings.setdefault(name, side) != side:
+            raise InputError(f"--events gives {name!r} two meanings. Give it one.")
+    if not {"left", "right"} <= set(meanings.values()):
+        if mistyped := re.search(r",\s*(?!left|right|stop)(\w+)\s*=", text):
+            raise unknown("side in --events", mistyped[1], _MEANINGS)
+        raise InputError("--events must name both sides, as in left=T1,right=T2.")
+    return {"stop": "stop"} | meanings
 
 
 def sides_at(trials: Sequence[Trial], times_s: Array) -> Array:

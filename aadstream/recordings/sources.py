@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from aadstream import limits
-from aadstream.errors import InputError, check_range
+from aadstream.errors import InputError
+from aadstream.recordings.bids import with_sidecars
 from aadstream.recordings.channels import unit_warning
 from aadstream.recordings.datasets import Open, dtu, lalor, recognise
 from aadstream.recordings.datasets.assembly import natural, parse_numbers
@@ -15,16 +16,9 @@ from aadstream.recordings.recording import Recording
 from aadstream.recordings.xdf.reader import read_xdf
 from aadstream.settings.groups import SourceSettings
 
-FORMATS: dict[str, Open] = {
-    ".xdf": read_xdf,
-    ".edf": read_mne,
-    ".bdf": read_mne,
-    ".vhdr": read_mne,
-    ".fif": read_mne,
-    ".fif.gz": read_mne,
-    ".set": read_mne,
-}
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_BY_MNE = ".edf", ".bdf", ".vhdr", ".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".raw", ".mff", ".cdt", ".dap", ".ahdr"
+FORMATS: dict[str, Open] = {".xdf": read_xdf} | dict.fromkeys(_BY_MNE, read_mne)
+_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dpa": ".cdt", ".dpo": ".cdt", ".rs3": ".dap"}
 
 
 @dataclass(frozen=True)
@@ -37,8 +31,17 @@ class Source:
     options: SourceSettings
 
     def read(self) -> Recording:
-        recording = self.reader(self.path, self.options)
-        check_range(f"The length of {self.path}", recording.seconds, 0, limits.MAX_SECONDS, " s")
+        recording = self.look()
+        if recording.problems:
+            raise InputError(recording.problems[0])
+        return recording
+
+    def look(self) -> Recording:
+        """As `read`, but a recording that cannot be used comes back too, with its `problems`."""
+        recording = with_sidecars(self.path, self.reader(self.path, self.options))
+        too_long = f"{self.path} lasts {recording.seconds / 3600:.0f} hours, past the limit of 48. Give a part of it."
+        least_hz = limits.MIN_EEG_RATE_HZ
+        too_slow = f"{recording.name} has a rate of {recording.rate_hz:g} Hz, and decoding needs {least_hz:g} Hz."
         longest = max(recording.segments, key=lambda segment: segment.samples)
         count = min(longest.samples, round(4 * recording.rate_hz))
         eeg = range(len(recording.channels))
@@ -47,15 +50,18 @@ class Source:
             recording,
             subject=recording.subject or self.subject,
             events=tuple(sorted(recording.events, key=lambda event: event.onset_s)),
-            warnings=recording.warnings + ((warning,) if warning else ()),
+            warnings=recording.warnings
+            + ((warning,) if warning else ())
+            + (too_slow,) * (recording.rate_hz < least_hz),
+            problems=recording.problems + (too_long,) * (not recording.seconds <= limits.MAX_SECONDS),
         )
 
 
 def _file_source(path: Path, options: SourceSettings) -> Source | None:
     for ending, reader in FORMATS.items():
         if path.name.lower().endswith(ending):
-            bids = re.match(r"sub-[a-zA-Z0-9]+", path.name)
-            return Source(path, reader, bids[0] if bids else "", options)
+            named = re.match(r"sub-[a-zA-Z0-9]+", path.name)
+            return Source(path, reader, named[0] if named else "", options)
     found = recognise(path)
     return Source(found.path, found.reader, found.subject, options) if found else None
 
@@ -77,13 +83,20 @@ def _sources(path: Path, options: SourceSettings) -> list[Source]:
     if not path.exists():
         raise InputError(f"There is no recording {path}. Check the name and the folder.")
     kinds = f"{', '.join(FORMATS)}, or a file of the KU Leuven, DTU, AV-GC-AAD, Lalor or PhyAAt set"
-    if path.is_dir():
-        files = sorted((file for file in path.rglob("[!.]*") if file.is_file()), key=lambda f: natural(str(f)))
+    if path.suffix.lower() == ".dat" and path.with_suffix(".dap").exists():  # Curry 7
+        path = path.with_suffix(".dap")
+    if path.is_dir() and path.suffix.lower() != ".mff":  # which is a folder, but one recording
+        own = (
+            file
+            for file in path.rglob("[!.]*")
+            if not {"derivatives", "sourcedata"} & set(file.relative_to(path).parts)
+        )
+        files = sorted((one for one in own if one.is_file() or one.suffix == ".mff"), key=lambda f: natural(str(f)))
         found = [source for file in files if (source := _file_source(file, options))]
         if not found:
             raise InputError(f"The folder {path} holds no recording ({kinds}).")
         return _one_per_subject(found)
-    if not path.stat().st_size:
+    if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Copy or record it again.")
     if path.suffix.lower() in _COMPANIONS:
         raise InputError(f"{path} is only part of a recording. Give its {_COMPANIONS[path.suffix.lower()]} file.")

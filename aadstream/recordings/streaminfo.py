@@ -1,6 +1,5 @@
 """A stream's header, which is the same XML on the network and in an XDF file."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +8,12 @@ from xml.etree import ElementTree
 from aadstream import limits
 from aadstream.errors import InputError, check_range
 from aadstream.recordings.channels import Layout, lay_out
-from aadstream.recordings.recording import Event
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import ENVELOPE_CHANNELS
 
 DECISIONS_TYPE = "Decisions"
 OWN_EVENTS = "aadstream-events"
+OWN_LABELS = "aadstream-labels"
 DURATION_LABEL = "duration_s"
 RATE_TOLERANCE = 0.05
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -35,28 +34,30 @@ class StreamHeader:
     host: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
     """What aadstream keeps under `desc/aadstream`."""
+    description: str = ""
+    """The whole `desc` element as it came, so that a recording keeps the reference and the electrodes' places."""
+    lag_s: float = 0.0
+    """How much later than their sampling the stream says that its stamps are."""
 
     def __str__(self) -> str:
         return f"{self.name!r} (host {self.host or '?'}, source_id {self.source_id!r}, uid {self.uid or '?'})"
 
     @property
+    def says_markers(self) -> bool:
+        return bool(re.search("(?i)mark|event|trig|stim", self.type))
+
+    @property
     def is_markers(self) -> bool:
-        sparse = self.rate_hz == 0 and self.type.lower() in ("markers", "marker", "events", "trigger", "stim")
-        return self.format == "string" or sparse
+        """Whatever it calls itself: text, or a few numbers now and then."""
+        signal = self.type.lower() in ("eeg", DECISIONS_TYPE.lower())
+        return (
+            self.format == "string"
+            or self.says_markers
+            or (not self.rate_hz and self.channel_count <= 4 and not signal)
+        )
 
     def answers_to(self, name: str) -> bool:
         return name in (self.name, self.source_id, self.uid)
-
-    def event(self, time_s: float, values: Sequence[object]) -> Event:
-        """One marker. A second channel labelled `duration_s` gives its length."""
-        duration_s = 0.0
-        if self.labels[1:2] == (DURATION_LABEL,) and len(values) > 1:
-            try:
-                duration_s = float(str(values[1]))
-            except ValueError:
-                duration_s = 0.0
-        text = values[0] if isinstance(values[0], str) else f"{values[0]:.15g}"
-        return Event(time_s, duration_s if math.isfinite(duration_s) else 0.0, text)
 
     def layout(self, source: str, options: SourceSettings) -> Layout:
         return lay_out(source, self.channel_count, self.labels, self.types, self.units, options)
@@ -77,11 +78,18 @@ class StreamHeader:
         add(root, name=self.name or "unnamed", type=self.type, channel_count=self.channel_count)
         add(root, nominal_srate=float(self.rate_hz), channel_format=self.format)
         add(root, source_id=self.source_id, uid=self.uid, hostname=self.host)
-        description = ElementTree.SubElement(root, "desc")
+        root.append(description := ElementTree.fromstring(self.description or "<desc/>"))
+        given = description.findall("channels/channel")
+        for ours in (*description.findall("channels"), *description.findall("aadstream")):
+            description.remove(ours)
         channels = ElementTree.SubElement(description, "channels")
         for index, label in enumerate(self.labels):
             kind, unit = ("".join(values[index : index + 1]) for values in (self.types, self.units))
-            add(ElementTree.SubElement(channels, "channel"), label=label, type=kind, unit=unit)
+            channel = ElementTree.SubElement(channels, "channel")
+            add(channel, **{tag: text for tag, text in (("label", label), ("type", kind), ("unit", unit)) if text})
+            channel.extend(
+                [one for old in given[index : index + 1] for one in old if one.tag not in ("label", "type", "unit")]
+            )
         if self.notes:
             add(ElementTree.SubElement(description, "aadstream"), **self.notes)
         content: bytes = ElementTree.tostring(root, encoding="utf-8")
@@ -117,7 +125,13 @@ def parse_header(text: str) -> StreamHeader:
     )
     notes = {note.tag: note.text or "" for note in root.findall("desc/aadstream/*")}
     kind = get("name"), get("type"), int(get("channel_count")), float(get("nominal_srate")), get("channel_format")
-    return StreamHeader(*kind, labels, types, units, get("source_id"), get("uid"), get("hostname"), notes)
+    description = "".join(ElementTree.tostring(one, "unicode").strip() for one in root.findall("desc")[:1])
+    try:
+        lag_s = float(get("desc/synchronization/offset_mean"))
+    except ValueError:
+        lag_s = 0.0
+    identity = get("source_id"), get("uid"), get("hostname")
+    return StreamHeader(*kind, labels, types, units, *identity, notes, description, lag_s if abs(lag_s) < 2 else 0.0)
 
 
 def matching(headers: Sequence[StreamHeader], wanted: str | None) -> list[StreamHeader]:

@@ -92,11 +92,11 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
         check_new_folder(out, _WRITTEN, force)
         if (out / "decisions.csv").exists():
             raise InputError(f"{out} holds another run. Choose another --out.")
-    working = Path(start.pop("working_folder", "."))
     facts, warnings, heard = start | earlier or _unknown_start(folder), Warnings(earlier.get("warnings", ())), None
     if not earlier:
         warnings.add("The run did not end in good order. Its dropouts and warnings are not known.")
         facts["eeg_gaps"] = int(np.count_nonzero(np.diff((track["status"] == STATUSES.index("gap")).astype(int)) > 0))
+    working = Path(facts.get("working_folder", "."))
     with chdir(working if working.is_dir() else "."):
         card = _card(folder, facts)
         try:

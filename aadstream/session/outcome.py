@@ -27,7 +27,7 @@ from aadstream.signals import Array
 
 FORMAT = 1
 START = "start.json"
-"""What was known when the run began, so that one that is killed can still be reported."""
+"""What was known when the run began, so that one that is killed can be reported. The summary replaces it."""
 
 
 @dataclass
@@ -82,12 +82,12 @@ def start_facts(mode: str, source: str, simulated: bool, models: Models, setting
         "controller": card.controller(models.controller),
     }
     facts |= {"simulated": simulated, "model_sha256": card and models.side.sha256, "model": model, "settings": settings}
+    facts |= {"working_folder": Path.cwd()}  # where the settings' paths start from
     return facts | {"versions": versions | {name: metadata.version(name) for name in libraries}}
 
 
 def write_start(folder: Path, facts: dict[str, Any]) -> None:
-    """`working_folder` is where the settings' paths start from."""
-    write_json(folder / START, plain(facts) | {"working_folder": str(Path.cwd())})
+    write_json(folder / START, plain(facts))
 
 
 def figures(track: Track, sides: Array) -> dict[str, Any]:
@@ -154,4 +154,5 @@ def conclude(
         "warnings": warnings,
     }
     write_json(folder / "summary.json", summary := plain(summary))
+    (folder / START).unlink(missing_ok=True)
     return Run(folder, summary, track, trials, heard, card)

@@ -76,6 +76,11 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
         raise InputError(f"{recording.name} holds less than a second of unbroken EEG. It is cut short or empty.")
     progress("Preparing the sound", 0)
     sound = prepare_sound(settings.sound, passages_for(scene, recording))
+    if trials and recording.made_up_trials and models.envelope:
+        raise InputError(
+            f"{recording.name} does not say which envelope was on the left, so "
+            f"labels cannot be used. {recording.advice}"
+        )
     if kind := models.envelope:
         beams = beam_envelopes(sound, kind, recording.seconds) if scene.audio else None
         recording = with_envelopes(recording, kind, scene.talkers, beams)

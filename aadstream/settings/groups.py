@@ -71,6 +71,9 @@ class LabelSettings(Group):
         tidy=_events,
     )
     labels: Path | None = setting(None, "A table of onset, duration and label, in place of the events.", "EVENTS.csv")
+    markers: str | None = setting(
+        None, "Which marker stream, trigger channel or column holds the labels. `inspect` lists them.", "ORIGIN"
+    )
 
 
 @dataclass(frozen=True)
@@ -158,7 +161,6 @@ class LslSettings(Group):
     heading = "LSL"
     network: bool = setting(False, "Let LSL look beyond this machine.")
     wait: float = setting(5.0, "How long to look for the stream.", "S", within=(0, limits.MAX_SECONDS, " s"))
-    markers: str | None = setting(None, "Take only this marker stream.", "NAME", unset="all")
 
 
 @dataclass(frozen=True)

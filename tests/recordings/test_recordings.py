@@ -14,7 +14,7 @@ from aadstream.recordings.channels import lay_out, pick, unit_warning
 from aadstream.recordings.labels import load_labels
 from aadstream.recordings.sources import open_recording
 from aadstream.settings.groups import SourceSettings
-from tests.support import EIGHT, noise, write_xdf
+from tests.support import DEMO_MODEL, EIGHT, noise, write_xdf
 
 VALUES = 20 * noise(2560, 8)
 BIOSEMI = ["Trig1", *pin_names(64), *(f"EX{n}" for n in range(1, 9))]
@@ -47,7 +47,7 @@ def test_empty_cut_and_wrong_files_get_one_message(cli, tmp_path, name, cut):
     content = victim.read_bytes()
     for damaged in (b"", content[:100], content[: len(content) // 2 + 1], b"onset,label\n1,left\n" * 41):
         victim.write_bytes(damaged)
-        result = cli("inspect", path, "--json")
+        result = cli("replay", path, "--model", DEMO_MODEL, "--out", tmp_path / "run")
         result.refused(name)
         assert result.out == ""
 
@@ -55,7 +55,8 @@ def test_empty_cut_and_wrong_files_get_one_message(cli, tmp_path, name, cut):
 def test_what_there_is_of_a_cut_file_can_be_asked_for(cli, tmp_path):
     path = exported(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:-9000])
-    cli("inspect", path).refused("--partial")
+    cli("stream", path).refused("--partial")
+    assert "--partial" in json.loads(cli("inspect", path, "--json").out)["warnings"][0]
     assert json.loads(cli("inspect", path, "--partial", "--json").out)["seconds"] == 7
 
 

@@ -47,6 +47,8 @@ def test_a_killed_run_that_was_bypassed_gets_the_figures_of_what_was_heard(cli, 
         writer.writerows(row | ({"depth_db": 0, "applied": 0.5} if row["time_s"] > 19 else {}) for row in rows)
         file.write("40.06,0.1")
     (run / "summary.json").unlink()
+    known = "format", "created", "mode", "source", "simulated", "model", "model_sha256", "settings"
+    (run / "start.json").write_text(json.dumps({name: whole[name] for name in known}))
     result, found = cli("report", run), summary(run)
     assert "bypassed for 21 s" in result.out and "table gives the two parts apart" in (run / "report.html").read_text()
     assert (found["bypassed"]["sir_gain_db"], found["bypassed"]["attended_share"]) == (pytest.approx(0, abs=0.05), 0)

@@ -6,7 +6,7 @@ from aadstream.cli.flags import HARDWARE, OUT, STREAM, Config, group_from, only,
 from aadstream.cli.output import progress_bar, say
 from aadstream.cli.results import print_card
 from aadstream.errors import InputError, require_training
-from aadstream.settings.groups import FittingSettings, LslSettings, SceneSettings
+from aadstream.settings.groups import FittingSettings, LabelSettings, LslSettings, SceneSettings
 from aadstream.settings.learning import MethodSettings, Plan
 from aadstream.settings.session_file import session_settings
 
@@ -14,7 +14,7 @@ _METHOD = only(MethodSettings, "decoder", "false_switches")
 _SOUND = only(SceneSettings, without=("audio",)) | only(FittingSettings)
 
 
-@takes(Plan, _METHOD, OUT, STREAM, _SOUND, LslSettings, HARDWARE)
+@takes(Plan, _METHOD, OUT, STREAM, _SOUND, only(LabelSettings, "markers"), LslSettings, HARDWARE)
 def command(
     config: Config = None,
     fit_beams: Annotated[

@@ -73,7 +73,7 @@ class FileStream:
             batch.previous_stamp_s = previous_s
             stamps_s, values = self.decode(batch)
             previous_s = float(stamps_s[-1])
-            yield stamps_s, stamps_s + self._offsets_s(batch, stamps_s), values
+            yield stamps_s, stamps_s + self._offsets_s(batch, stamps_s) - self.header.lag_s, values
 
     def _offsets_s(self, batch: Batch, stamps_s: Array) -> Array | float:
         """Of the measurements written before and after the batch, the nearer in time: clocks can be reset."""

@@ -17,12 +17,14 @@ from aadstream.devices.amplifier import Amplifier
 from aadstream.devices.lsl import RunClock
 from aadstream.errors import Warnings
 from aadstream.files.appender import Appender, WavAppender
+from aadstream.recordings.channels import Layout
 from aadstream.recordings.labels import Labels
-from aadstream.recordings.recording import Event, Trial
-from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, StreamHeader, marker_header
+from aadstream.recordings.recording import Trial
+from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, OWN_LABELS, StreamHeader, marker_header
 from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
 from aadstream.session.clips import Clips
 from aadstream.session.live.audio_process import EARS, UNPROCESSED
+from aadstream.session.live.labeller import Labeller
 from aadstream.session.live.player import Player
 from aadstream.session.scores import SCORES_HEADER, score_rows
 from aadstream.session.track import CSV_HEADER, Row, Track, as_heard, csv_rows
@@ -31,7 +33,7 @@ from aadstream.signals import ENVELOPE_CHANNELS, Array
 FLUSH_S = 0.25
 SYNC_EVERY = 20
 OWN_MARKERS = marker_header(OWN_EVENTS, OWN_EVENTS)
-TABLE_MARKERS = replace(OWN_MARKERS, name="aadstream-labels")
+TABLE_MARKERS = replace(OWN_MARKERS, name=OWN_LABELS)
 DECISIONS = StreamHeader("aadstream", DECISIONS_TYPE, 3, 0, "float32", ("p_left", "steer", "status"))
 
 
@@ -60,18 +62,21 @@ class Recorder:
         self._ids: dict[object, int] = {}
         self._jobs: deque[Callable[[], None]] = deque()
         self._eeg: list[tuple[Array, Array]] = []
-        self._eeg_id = 0
+        self._eeg_id, self._lag_s = 0, 0.0
         self._rows: list[Row] = []
         self._held: list[Row] = []
         self.track = Track()
-        self.events: list[Event] = []
-        self.trials: list[Trial] = labels.trials([])
+        self._labeller = Labeller(labels, warnings)
         self.clips = Clips(player.rate_hz, player.sound.settled_s)
         self.fault = ""
         """Why the files are not being written, while they are not."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
+
+    @property
+    def trials(self) -> list[Trial]:
+        return self._labeller.trials
 
     def connected(self, amplifier: Amplifier, envelopes: str | None, **notes: bool) -> None:
         """Each connection is a stream of its own in the file, with the labels that were settled for it.
@@ -100,7 +105,7 @@ class Recorder:
                 **({"cap": layout.cap} if layout.cap else {}),
             },
         )
-        self._jobs.append(partial(self._begin_eeg, stored))
+        self._jobs.append(partial(self._begin_eeg, stored, layout))
 
     def eeg(self, stamps_s: Array, values: Array) -> None:
         self._jobs.append(lambda: self._eeg.append((stamps_s, values)))
@@ -121,22 +126,22 @@ class Recorder:
             self._ids[key] = self._xdf.add_stream(header)
         return self._ids[key]
 
-    def _begin_eeg(self, header: StreamHeader) -> None:
+    def _begin_eeg(self, header: StreamHeader, layout: Layout) -> None:
         self._write_eeg()
-        self._eeg_id = self._xdf.add_stream(header)
+        self._eeg_id, self._lag_s = self._xdf.add_stream(header), header.lag_s
+        self._labeller.connected(layout)
 
     def _write_eeg(self) -> None:
         if self._eeg:
-            stamps_s, values = zip(*self._eeg, strict=True)
-            self._xdf.append(self._eeg_id, np.concatenate(stamps_s), np.concatenate(values))
+            stamps_s, values = map(np.concatenate, zip(*self._eeg, strict=True))
+            self._xdf.append(self._eeg_id, stamps_s, values)
             self._eeg.clear()
+            self._labeller.samples(stamps_s - self._lag_s - self._clock.zero_s, values)
 
     def _write_marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool) -> None:
         self._xdf.append(self._stream(header), np.array([stamp_s]), np.array([values], object))
-        event = header.event(stamp_s - self._clock.zero_s, values)
-        if labels and self._labels.meaning(event.text):
-            self.events.append(event)
-            self.trials = self._labels.trials(self.events)
+        if labels:
+            self._labeller.marker(header, stamp_s - header.lag_s - self._clock.zero_s, values)
 
     def _write_score(self, time_s: float, score: float) -> None:
         assert self._scores is not None

@@ -15,7 +15,7 @@ from aadstream.devices.scout import Found, Scout
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError, Warnings
 from aadstream.processes import stop_on_interrupt
-from aadstream.recordings.labels import load_labels
+from aadstream.recordings.labels import OWN_CUES, load_labels
 from aadstream.session.folder import RunFolder
 from aadstream.session.live.desk import Desk, Outlets
 from aadstream.session.live.player import Player
@@ -84,7 +84,7 @@ def open_session(
         player = parts.enter_context(closing(Player(sound, output, settings.devices.block)))
         for one in filter(None, (network, scores.network if scores else None)):
             one.wait_ready()
-        scout = parts.enter_context(closing(Scout(found, settings.source, settings.lsl.markers)))
+        scout = parts.enter_context(closing(Scout(found, settings.source, settings.labelling.markers)))
         start = _first_chunk(amplifier, settings.lsl.wait)
         player.begin()
         clock = lsl.RunClock(float(start.stamps_s[0]))
@@ -92,7 +92,9 @@ def open_session(
         folder = last.enter_context(out.replacing())
         simulated, mode = amplifier.header.notes.get("simulated") == "true", "live" if models.trained else "calibrate"
         write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))
-        recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
+        recorder = parts.enter_context(
+            closing(Recorder(folder, player, clock, labels if models.trained else OWN_CUES, bool(scores), warnings))
+        )
         parts.callback(player.close)  # first, so that the file gets the last of the sound
 
         source, desk = (

@@ -120,7 +120,8 @@ class LiveSource:
                     yield Gap(float(times_s[0]), amplifier.rate_hz, "EEG samples are missing")
                 self._arrived_s, self._silent_hops = time.monotonic(), 0
                 yield Samples(connection.inputs(block), times_s, due_s, fault)
-            self._recorder.eeg(stamps_s[start:stop], block.copy())  # the steer is out: the rest is in no hurry
+            # The steer is out: the rest is in no hurry. The file keeps the declared lag, so its stamps keep it too.
+            self._recorder.eeg(stamps_s[start:stop] + amplifier.header.lag_s, block.copy())
         self._check(amplifier, chunk)
         self.samples += len(stamps_s)
 
@@ -139,7 +140,7 @@ class LiveSource:
     def _take_markers(self) -> None:
         for header, stamp_s, values in self._scout.markers():
             stamp_s = self._connection.amplifier.on_our_clock(stamp_s)
-            self._recorder.marker(header, stamp_s, values, labels=self._models.trained)
+            self._recorder.marker(header, stamp_s, values)
 
     def _reconnect(self, amplifier: Amplifier) -> None:
         if self._scout.amplifier:

@@ -203,3 +203,27 @@ def test_doctor_with_nothing_there(cli):
     result = cli("doctor")
     assert result.code == 0
     assert "--network" in result.out
+
+
+def test_a_trigger_channel_labels_a_live_run_and_a_second_origin_is_not_merged(tmp_path):
+    lsl.library(network=False)
+    blinks, code = lsl.open_outlet(StreamHeader("blinks", "Blink", 1, 0, "int32", source_id="b")), [0]
+
+    def make(count):
+        words = np.full(count, 0xFF00)
+        words[:2] |= code.pop() if len(code) > 1 else 0
+        return np.column_stack([20 * np.random.default_rng().normal(size=(count, 64)), words])
+
+    options = "--events", "left=1,right=2", "--rt60", 0
+    with (
+        FakeAmplifier([*CAP, "TRG"], make, burst=4) as amp,
+        Live(tmp_path / "run", "--stream", amp.name, *options) as live,
+    ):
+        live.row(16)
+        code.append(2)
+        start = live.row(label="right")
+        blinks.push_sample([1])
+        until(lambda: "Say which to take with --markers" in live.log)
+        live.row(len(live.rows()) + 8)
+        rows = live.finish(interrupt=True)
+    assert {row["label"] for row in rows[start:]} == {"right"}
