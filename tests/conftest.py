@@ -19,6 +19,7 @@ _config = (ROOT / "aadstream" / "devices" / "lsl_local.cfg").read_text()
 _config = _config.replace("[ports]\n", f"[ports]\nMulticastPort = {_port}\nBasePort = {_port + 1}\nPortRange = 64\n")
 Path(_scratch.name, "lsl_api.cfg").write_text(_config.replace("[lab]\n", f"[lab]\nSessionID = test{os.getpid()}\n"))
 os.environ["LSLAPICFG"] = str(Path(_scratch.name, "lsl_api.cfg"))
+os.environ["AADSTREAM_LEVELS"] = str(Path(_scratch.name, "levels.json"))
 os.environ["JACK_DEFAULT_SERVER"] = "aadstream-test-none"
 os.environ["NUMBA_DISABLE_JIT"] = "1"  # pyts would compile for half a minute
 os.environ["JACK_NO_START_SERVER"] = "1"
@@ -125,3 +126,30 @@ def model():
     from aadstream.shipped import DEMO_MODEL
 
     return load_model(DEMO_MODEL)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not chromium or not driver:
+        pytest.skip("chromium and chromedriver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    for flag in flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
+        page.set_window_size(1300, 900)
+        yield page

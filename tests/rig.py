@@ -1,5 +1,6 @@
 """An amplifier that can be made to fail, and the real `live` command to point at it."""
 
+import re
 import subprocess
 import threading
 import time
@@ -182,3 +183,11 @@ def gone(processes):
             return True
 
     return until(lambda: all(map(ended, processes)), "the end of all processes")
+
+
+def address(live):
+    return until(lambda: re.search(r"http://(127\.0\.0\.1):(\d+)/", live.log))
+
+
+def text(browser, element_id):
+    return browser.find_element("id", element_id).text

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aadstream.audio.beams import AnyBeams
-from aadstream.audio.dynamics import Limiter
+from aadstream.audio.dynamics import Ceiling, Limiter
 from aadstream.audio.fitting import Fitting, nal_r_db
 from aadstream.audio.steering import Steering
 from aadstream.errors import InputError
@@ -23,6 +23,9 @@ class AidSettings:
     gain_db: float = FittingSettings.gain
     audiogram: Audiogram | None = None
     compression: float = FittingSettings.compression
+    ceiling_dbfs: float | None = None
+    trims_db: tuple[float, float] = (0.0, 0.0)
+    """Last of all, so that headphones whose two sides differ give the same level."""
 
     @property
     def most_gain_db(self) -> float:
@@ -42,6 +45,8 @@ class HearingAid:
         self.steering = Steering(beams, block_frames, fitted_apart)
         fitted = settings.audiogram or settings.compression > 1
         self.fitting = Fitting(settings.audiogram, settings.compression, rate_hz, block_frames) if fitted else None
+        self._ceiling = None if settings.ceiling_dbfs is None else Ceiling(rate_hz, settings.ceiling_dbfs)
+        self._trims = 10 ** (np.array(settings.trims_db, np.float32) / 20)
         self.limiter = Limiter(rate_hz)
         self.delay_frames = beams.delay_frames + self.limiter.delay_frames
         self._gain = 10 ** (settings.gain_db / 20)
@@ -61,4 +66,10 @@ class HearingAid:
         if len(self._fade):
             fade, self._fade = self._fade[: len(ears)], self._fade[len(ears) :]
             ears[: len(fade)] *= fade
+        if self._ceiling:
+            ears = self._ceiling.process(ears) * self._trims
         return self.limiter.process(ears)
+
+    @property
+    def limited_frames(self) -> int:
+        return self.limiter.limited_frames + (self._ceiling.limited_frames if self._ceiling else 0)

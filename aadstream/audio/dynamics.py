@@ -1,4 +1,4 @@
-"""Gain that depends on level: the limiter and the multiband compressor."""
+"""Gain that depends on level: the limiter, the ceiling and the multiband compressor."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -9,6 +9,11 @@ from aadstream.signals import Array
 CEILING = 0.98
 LIMITER_LOOKAHEAD_S = 0.001
 LIMITER_RELEASE_DB_PER_S = 60.0
+
+LEVEL_S = 0.125
+"""Levels are averaged over this long, as by a sound level meter on "fast"."""
+CEILING_ATTACK_S, CEILING_MARGIN_DB = 0.003, 1.0
+"""The margin covers what passes while the ceiling's own average still rises."""
 
 KNEE_DBFS = -45.0
 ATTACK_S = 0.005
@@ -54,6 +59,27 @@ class Limiter:
         limited = frames[:count] * 10 ** np.convolve(reductions_db, self._average, "valid")[:, None]
         result: Array = np.minimum(np.maximum(limited, -CEILING), CEILING).astype(np.float32)
         return result
+
+
+class Ceiling:
+    """Turns both ears down together, so that neither's level over `LEVEL_S` passes `most_dbfs`."""
+
+    def __init__(self, rate_hz: int, most_dbfs: float) -> None:
+        self._per_power = 10 ** ((CEILING_MARGIN_DB - most_dbfs) / 10)
+        pole = np.exp(-1 / (CEILING_ATTACK_S * rate_hz))
+        self._smoother, self._power = (np.array([1 - pole]), np.array([1, -pole])), np.zeros((1, 2))
+        self._excess_db, self._step_db = 0.0, LIMITER_RELEASE_DB_PER_S / rate_hz
+        self.limited_frames = 0
+
+    def process(self, ears: Array) -> Array:
+        if not len(ears):
+            return ears
+        power, self._power = lfilter(*self._smoother, np.square(ears, dtype=float) + 1e-30, axis=0, zi=self._power)
+        excess_db = 10 * np.log10(np.maximum(np.maximum(power[:, 0], power[:, 1]) * self._per_power, 1.0))
+        excess_db = _released(excess_db, self._excess_db, self._step_db)
+        self._excess_db = float(excess_db[-1])
+        self.limited_frames += int(np.count_nonzero(excess_db > 0.1))
+        return np.asarray(ears * 10 ** (excess_db[:, None] / -20), np.float32)
 
 
 class Compressor:

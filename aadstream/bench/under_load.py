@@ -98,7 +98,7 @@ def measure_loop(
         ours = output if settings.devices.output_device != "none" else find_output(settings.devices, warnings)
         with (
             find_amplifier(settings.source, settings.lsl) as found,
-            open_session(settings, found, models, sound, ours, RunFolder(settings.run, ()), warnings) as session,
+            open_session(settings, found, models, [sound], ours, RunFolder(settings.run, ()), warnings) as session,
         ):
             watch = _Watch(load, session.player, counts, {probe.pid for probe in probes})
             session.sinks.insert(1, watch.decided)  # right after the audio has its steer

@@ -24,6 +24,7 @@ Recording = Annotated[Path, Argument(metavar="REC", help="An EEG file, or a data
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**31, help="Seeds all that is random.")]
+Rehearse = Annotated[bool, Option("--rehearse", help="Use a simulated listener in place of an amplifier.")]
 Config = Annotated[Path | None, Option(metavar="SESSION.toml", help="A session file. Flags override it.")]
 
 
@@ -45,7 +46,7 @@ BEAMS = (
     | only(groups.BeamSettings)
     | only(groups.FittingSettings)
 )
-HARDWARE = only(groups.DeviceSettings) | only(groups.PageSettings)
+HARDWARE = only(groups.LevelSettings) | only(groups.DeviceSettings) | only(groups.PageSettings)
 STREAM = only(groups.SourceSettings, without=("subject", "trial", "partial"))
 
 

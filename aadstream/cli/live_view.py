@@ -11,14 +11,15 @@ from aadstream.session.live.status import Command, Display, Setup, Status
 from aadstream.settings.groups import PageSettings
 
 _WIDTH = 21
-_CUES = {"left": "LISTEN LEFT", "right": "LISTEN RIGHT", "fixate": "+", "rest": "rest"}
+_CUES = {"left": "LISTEN LEFT", "right": "LISTEN RIGHT", "fixate": "+", "free": "LISTEN FREELY", "rest": "rest"}
+_CUES |= {"waiting": "waiting for Start", "question": "answering"}
 
 
 class Terminal:
     """One line that is redrawn; if the output goes to a log, a line every ten seconds."""
 
-    def __init__(self) -> None:
-        self._cue = ""
+    def __init__(self, has_page: bool) -> None:
+        self._cue, self._has_page = "", has_page
         self._due_s = 0.0
 
     def begin(self, setup: Setup) -> None:
@@ -26,8 +27,10 @@ class Terminal:
 
     def update(self, status: Status) -> list[Command]:
         with suppress(OSError):  # a terminal that has gone must not end the session
-            if status.cue != self._cue and status.cue in ("left", "right"):
+            if status.cue != self._cue and status.cue in ("left", "right", "free"):
                 note(f"{status.note.capitalize()}: {_CUES[status.cue]}")
+            if status.cue != self._cue and status.cue == "waiting" and self._has_page:
+                note("Waiting for Start on the live page.")
             self._cue = status.cue
             if status.decisions and (sys.stderr.isatty() or time.monotonic() > self._due_s):
                 self._due_s = time.monotonic() + 10
@@ -50,7 +53,7 @@ def _line(status: Status) -> str:
 @contextmanager
 def displays(settings: PageSettings) -> Iterator[list[Display]]:
     with ExitStack() as stack:
-        shown: list[Display] = [Terminal()]
+        shown: list[Display] = [Terminal(settings.dashboard)]
         if settings.dashboard:
             from aadstream.page.dashboard import Dashboard
 

@@ -14,7 +14,7 @@ from aadstream.cli.output import complain, show_warnings
 from aadstream.errors import InputError
 
 COMMANDS: tuple[str, ...] = ("demo", "simulate", "inspect", "train", "replay", "stream", "live", "calibrate", "doctor")
-COMMANDS += ("report", "beamform", "mesd", "evaluate", "bench")
+COMMANDS += ("levels", "study", "report", "export", "beamform", "mesd", "evaluate", "bench")
 
 
 def _print_version(wanted: bool) -> None:

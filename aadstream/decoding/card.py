@@ -93,6 +93,10 @@ class ModelCard:
         settings: ControllerSettings = build(kind, self.controllers[name.lower()].settings)
         return settings
 
+    @property
+    def longest_window_s(self) -> float:
+        return max((self.controller(name).window_s for name in self.controllers), default=self.min_window_s)
+
     def input_samples(self, window_s: float) -> int:
         return self.front_end.samples(window_s) + self.context_samples
 

@@ -34,10 +34,13 @@ class Unavailable(Exception):
 class Windows:
     """A model's front end and the sliding window behind it."""
 
-    def __init__(self, model: Model, rate_hz: float, window_s: float) -> None:
+    def __init__(self, model: Model, rate_hz: float, window_s: float, longest_s: float = 0.0) -> None:
+        self.samples = model.card.input_samples(window_s)
+        """Of each window. It may be changed to any length up to `longest_s`."""
         self._card = model.card
         self._columns = model.columns
-        self._ring = RingBuffer(model.card.input_samples(window_s), model.columns, np.float32)
+        self._ring = RingBuffer(model.card.input_samples(max(window_s, longest_s)), model.columns, np.float32)
+        self.latest = np.zeros((0, model.columns))
         self._scale = model.card.front_end.new_scale()
         self.restart(rate_hz)
 
@@ -60,7 +63,8 @@ class Windows:
                 ring.clear()
             else:
                 ring.write(hop.samples)
-            yield hop.newest, ring.latest(ring.capacity)[None] if len(ring) == ring.capacity else None
+            samples, self.latest = self.samples, hop.samples
+            yield hop.newest, ring.latest(samples)[None] if len(ring) >= samples else None
 
 
 class DecodingLoop:
@@ -81,7 +85,7 @@ class DecodingLoop:
         self.hop_s = model.card.front_end.hop_s
         self._model = model
         self._rate_hz = rate_hz
-        self._windows = Windows(model, rate_hz, settings.window_s)
+        self._windows = Windows(model, rate_hz, settings.window_s, model.card.longest_window_s)
         self._network = network or model.network
         self._controller = settings.build(self.hop_s)
         self._count = 0
@@ -94,6 +98,17 @@ class DecodingLoop:
     def wanted(self) -> int:
         """Samples until the next decision."""
         return self.front_end.resampler.wanted
+
+    @property
+    def latest(self) -> Array:
+        """The last hop of filtered EEG, as multiples of its usual size."""
+        return self._windows.latest
+
+    def use(self, controller: str) -> None:
+        """Go on with another of the model's controllers, from neutral."""
+        settings = self._model.card.controller(controller)
+        self._windows.samples = self._model.card.input_samples(settings.window_s)
+        self._controller = settings.build(self.hop_s)
 
     def restart(self, rate_hz: float | None = None) -> None:
         """Call after a gap in the EEG: the filters and the window start afresh."""

@@ -50,6 +50,7 @@ class Dashboard:
     def update(self, status: Status) -> list[Command]:
         fields = vars(status) | {"rows": [list(decision) for decision in status.decisions]}
         fields["levels"] = [level if math.isfinite(level) else 1e9 for level in status.levels]
+        fields["stage"], fields["traces"] = plain(status.stage), plain(status.traces)
         del fields["decisions"]
         self._post({"status": fields})
         commands = []

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import re
 import socket
 import threading
 from collections import deque
@@ -34,8 +35,27 @@ def parse_command(text: str) -> tuple[str, float | str] | None:
         return None
     if name == "mark" and value in ("left", "right", "stop"):
         return name, value
+    if name in ("start", "pause", "repeat", "skip"):
+        return name, 1.0
     if name in ("depth", "bypass") and isinstance(value, int | float) and 0 <= value <= 120:
         return name, float(value)
+    return None
+
+
+def parse_key(text: str) -> tuple[str, float | str] | None:
+    """What the participant's page may send: `answer` has the view's number, the option and the milliseconds."""
+    try:
+        name, value = json.loads(text)
+    except (ValueError, TypeError, RecursionError):
+        return None
+    known = {"report": "left|right", "answer": r"\d{1,9} \d{1,3} \d{1,9}", "proceed": r"\d{1,9}"}
+    if (
+        isinstance(name, str)
+        and isinstance(value, str)
+        and name in known
+        and re.fullmatch(known[name], value, re.ASCII)
+    ):
+        return name, int(value) if name == "proceed" else value
     return None
 
 
@@ -45,17 +65,21 @@ class Server:
         self._pipe = pipe
         self._setup: dict[str, Any] | None = None
         self._history: deque[dict[str, Any]] = deque(maxlen=HISTORY)
-        self._pages: set[asyncio.Queue[str]] = set()
+        self._view: dict[str, Any] = {"view": None}
+        self._pages: dict[asyncio.Queue[str], bool] = {}
+        """Whether each is the participant's, which is told only what it is to show."""
 
     def publish(self, message: dict[str, Any]) -> None:
         if "setup" in message:
             self._setup = message
         else:
             self._history.append({"rows": message["status"]["rows"], "label": message["status"]["label"]})
-        text = json.dumps(message)
-        for queue in self._pages:
+        view = {"view": (message["status"]["stage"] or {}).get("view")} if "status" in message else self._view
+        changed, self._view, text = view != self._view, view, json.dumps(message)
+        for queue, participant in self._pages.items():
             with contextlib.suppress(asyncio.QueueFull):  # a page that does not keep up misses updates
-                queue.put_nowait(text)
+                if changed or not participant:
+                    queue.put_nowait(json.dumps(view) if participant else text)
 
     def app(self) -> web.Application:
         @web.middleware
@@ -69,7 +93,8 @@ class Server:
             return await handler(request)
 
         app = web.Application(middlewares=[guard])
-        app.add_routes([web.get("/updates", self._updates), *(web.get(path, self._file) for path in FILES)])
+        sockets = (web.get(path, self._updates) for path in ("/updates", "/view"))
+        app.add_routes([*sockets, *(web.get(path, self._file) for path in FILES)])
         return app
 
     async def _file(self, request: web.Request) -> web.Response:
@@ -85,7 +110,8 @@ class Server:
         page = web.WebSocketResponse(max_msg_size=1024, compress=False)
         await page.prepare(request)
         queue: asyncio.Queue[str] = asyncio.Queue(100)
-        for message in filter(None, [self._setup, {"history": list(self._history)}]):
+        participant = request.path == "/view"
+        for message in [self._view] if participant else filter(None, [self._setup, {"history": list(self._history)}]):
             queue.put_nowait(json.dumps(message))
 
         async def send() -> None:
@@ -93,15 +119,18 @@ class Server:
                 while True:
                     await page.send_str(await queue.get())
 
-        self._pages.add(queue)
+        self._pages[queue], parse = participant, parse_key if participant else parse_command
+        self._pipe.send(("pages", len(self._pages)))
         sender = asyncio.create_task(send())
         try:
             async for received in page:
-                if received.type == WSMsgType.TEXT and (command := parse_command(received.data)):
+                if received.type == WSMsgType.TEXT and (command := parse(received.data)):
                     self._pipe.send(command)
         finally:
-            self._pages.discard(queue)
+            del self._pages[queue]
             sender.cancel()
+            with contextlib.suppress(OSError):
+                self._pipe.send(("pages", len(self._pages)))
         return page
 
 

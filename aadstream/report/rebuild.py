@@ -100,7 +100,7 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
     with chdir(working if working.is_dir() else "."):
         card = _card(folder, facts)
         try:
-            if facts["settings"] and facts["mode"] != "calibrate":
+            if facts["settings"] and facts["mode"] not in ("calibrate", "study"):
                 heard = _rendered(session_settings(**facts["settings"]), track, trials, progress)
         except InputError as error:
             warnings.add(f"The sound's figures could not be worked out again. {error}")

@@ -12,6 +12,7 @@ from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, controller_choices, 
 from aadstream.session.outcome import Run
 from aadstream.session.sound import PATTERN_AZIMUTHS_DEG
 from aadstream.signals import Array, runs
+from aadstream.study.logbook import shown_rows
 
 _MOST_POINTS = 3000
 
@@ -83,6 +84,7 @@ def write_report(run: Run) -> None:
         "calibration.html" if run.summary["mode"] == "calibrate" else "run.html",
         summary=run.summary,
         card=card,
+        trials=shown_rows(run.folder),
         timeline=image(_timeline(run)),
         clips_start_s=heard.clips_start_s,
         settling=run.summary["settings"].get("beamformer", "").lower() == "adaptive",

@@ -17,7 +17,7 @@ FILES: tuple[str, ...] = (
     "report.html",
     "scores.csv",
 )
-FILES += ("start.json", "summary-earlier.json", "report-earlier.html")
+FILES += ("start.json", "summary-earlier.json", "report-earlier.html", "trials.csv", "study.json")
 
 
 class RunFolder:

@@ -47,9 +47,7 @@ class Heard:
     def warnings(self) -> list[str]:
         found, level_db = [], self.benefit.attended_level_db
         if (self.limited_share or 0) >= 0.1:
-            found.append(
-                f"The limiter held the sound at full scale {self.limited_share:.0%} of the time. Lower --gain."
-            )
+            found.append(f"The limiter held the sound down {self.limited_share:.0%} of the time. Lower --gain.")
         if level_db is not None and level_db < -6:
             found.append(f"The attended talker was itself turned down by {-level_db:.0f} dB, which SIR does not show.")
         return found
@@ -143,7 +141,10 @@ def conclude(
         if bypassed.any()
     }
     summary = (
-        {"dropouts": None, "eeg_gaps": None, "steered": None, "bypassed": None} | facts | found | plain(heard.benefit)
+        {"dropouts": None, "eeg_gaps": None, "steered": None, "bypassed": None, "levels": None}
+        | facts
+        | found
+        | plain(heard.benefit)
     )
     summary |= apart | {
         "limited_share": heard.limited_share,

@@ -71,7 +71,7 @@ def render(
             for name in meters.keys() & {"all", "steered" if aid.depth_db else "bypassed"} if sides[index] else ():
                 meters[name].add(split, int(sides[index] < 0))
         clips.add(start, aid.steering.beams[:, 4:], ears)
-    heard = Heard(rate_hz, limited_share=aid.limiter.limited_frames / max(1, total), pattern_db=sound.pattern_db())
+    heard = Heard(rate_hz, limited_share=aid.limited_frames / max(1, total), pattern_db=sound.pattern_db())
     heard.clips, heard.clips_start_s = clips.by_name(), clips.start_s
     heard.benefit_apart = {name: meter.result() for name, meter in meters.items()}
     heard.benefit = heard.benefit_apart.pop("all")

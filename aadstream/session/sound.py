@@ -17,6 +17,7 @@ from aadstream.audio.aid import AidSettings
 from aadstream.audio.beams import BEAMFORMERS, AnyBeams
 from aadstream.audio.blind import MEMORY_S
 from aadstream.audio.measures import beam_pattern_db
+from aadstream.devices.headphones import Calibration
 from aadstream.errors import InputError
 from aadstream.files.audiofiles import AudioFile
 from aadstream.files.audiogram import read_audiogram
@@ -38,6 +39,7 @@ class Sound:
     aid: AidSettings
     scene: Scene
     beamformer: str
+    calibration: Calibration | None = None
 
     @property
     def settled_s(self) -> float:

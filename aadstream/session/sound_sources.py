@@ -48,6 +48,13 @@ class RenderedTalkers:
         return take
 
 
+def talker_power(scene: Scene, passage: Passage) -> float:
+    """Of the average talker at the front microphones."""
+    dry = dry_talkers([Passage(passage.talkers)], scene.rate_hz).take(_LEVEL_S * scene.rate_hz)
+    each = [signal.oaconvolve(dry[:, [i]], scene.responses[i][:, :2], axes=0)[: len(dry)] for i in (0, 1)]
+    return float(np.mean(np.square(each)))
+
+
 def render_talkers(
     settings: SceneSettings, scene: Scene, passages: Sequence[Passage], turns: Turns, separate: bool
 ) -> RenderedTalkers:
@@ -60,10 +67,7 @@ def render_talkers(
     if settings.noise or settings.snr is not None:
         if scene.extra_microphones:
             raise InputError(f"Noise needs a model of all {scene.microphones} microphones. Give one with --head.")
-        dry = dry_talkers([Passage(passages[0].talkers)], scene.rate_hz).take(_LEVEL_S * scene.rate_hz)
-        power = np.mean(
-            [signal.oaconvolve(dry[:, [i]], scene.responses[i][:, :2], axes=0)[: len(dry)] ** 2 for i in (0, 1)]
-        )
+        power = talker_power(scene, passages[0])
         snr_db = DEFAULT_SNR_DB if settings.snr is None else settings.snr
         noise = diffuse_noise(settings.noise or BABBLE, scene.head, scene.rate_hz) * float(
             power**0.5 / 10 ** (snr_db / 20)

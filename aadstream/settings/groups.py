@@ -150,6 +150,15 @@ class FittingSettings(Group):
 
 
 @dataclass(frozen=True)
+class LevelSettings(Group):
+    heading = "Levels, once `aadstream levels` has calibrated the headphones"
+    level: float = setting(
+        65.0, "Each talker's level at the ears, before any fitting.", "DB_SPL", within=(30, 90, " dB SPL")
+    )
+    ceiling: float = setting(85.0, "The level that the sound never passes.", "DB_SPL", within=(50, 110, " dB SPL"))
+
+
+@dataclass(frozen=True)
 class SoundSettings(Group):
     scene: SceneSettings = SceneSettings()
     beams: BeamSettings = BeamSettings()

@@ -21,6 +21,7 @@ class SessionSettings(Group):
     source: groups.SourceSettings = groups.SourceSettings()
     labelling: groups.LabelSettings = groups.LabelSettings()
     sound: groups.SoundSettings = groups.SoundSettings()
+    levels: groups.LevelSettings = groups.LevelSettings()
     lsl: groups.LslSettings = groups.LslSettings()
     devices: groups.DeviceSettings = groups.DeviceSettings()
     page: groups.PageSettings = groups.PageSettings()
@@ -30,21 +31,27 @@ class SessionSettings(Group):
             raise InputError(f"--{given[0]} and --{given[1]} both say what is heard. Give one of them.")
 
 
+def from_keys(keys: dict[str, Any], folder: Path) -> SessionSettings:
+    settings = build(SessionSettings, keys, folder)
+    for name in ("head", "channels", "noise"):  # each is a name or a path
+        if (value := flat_values(settings)[name]) and len(value) < 200 and (folder / value).is_file():
+            settings = settings.changed(**{name: str(folder / value)})
+    return settings
+
+
 def session_settings(config: str | Path | None = None, **given: Any) -> SessionSettings:
     """A session file's settings, overridden by those `given` that are not None.
 
     Paths in the file are taken from the file's folder.
     """
+    if not config:
+        return overridden(SessionSettings(), given)
+    path = Path(config)
+    return overridden(from_versioned(path, read_toml(path), FORMAT, lambda keys: from_keys(keys, path.parent)), given)
+
+
+def overridden(settings: SessionSettings, given: dict[str, Any]) -> SessionSettings:
     given = convert(SessionSettings, {name: value for name, value in given.items() if value is not None})
-    settings = SessionSettings()
-    if config:
-        path = Path(config)
-        settings = from_versioned(
-            path, read_toml(path), FORMAT, lambda values: build(SessionSettings, values, path.parent)
-        )
-        for name in ("head", "channels", "noise"):  # each is a name or a path
-            if (value := flat_values(settings)[name]) and len(value) < 200 and (path.parent / value).is_file():
-                settings = settings.changed(**{name: str(path.parent / value)})
     if set(_ALTERNATIVES) & set(given):
         given = dict.fromkeys(_ALTERNATIVES) | given
     if "rt60" in given:

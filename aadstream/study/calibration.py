@@ -1,59 +1,47 @@
-"""The cued protocol that records a listener's training data."""
-
-import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+"""The protocol that records a listener's training data."""
 
 import numpy as np
 
-from aadstream.acoustics.scene import Passage
 from aadstream.devices.amplifier import Amplifier
-from aadstream.devices.scout import find_amplifier
-from aadstream.devices.sound_cards import find_output
-from aadstream.errors import InputError, Warnings
-from aadstream.session.folder import RunFolder
-from aadstream.session.live.desk import Desk
-from aadstream.session.live.player import Player
-from aadstream.session.live.run import beside, finish, steer, warn_if_loud
-from aadstream.session.live.session import open_session
-from aadstream.session.live.source import LiveSource
-from aadstream.session.live.status import Display
+from aadstream.errors import InputError
+from aadstream.files.audiofiles import AudioFile
 from aadstream.session.models import Models, untrained
-from aadstream.session.outcome import Run, write_start
-from aadstream.session.sound import prepare_sound
-from aadstream.settings.groups import BeamSettings
+from aadstream.settings.groups import BeamSettings, TalkerSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.signals import SIDES, Side
+from aadstream.signals import SIDES
+from aadstream.study.protocol import Condition, CuedTrial, Protocol
 
 MODEL = "model.onnx"
 
 
-@dataclass(frozen=True)
-class CuedTrial:
-    cue_s: float
-    side: Side
-    swapped: bool
-    passage: Passage
-
-
-def schedule(plan: Plan, talkers: tuple[Path, Path]) -> list[CuedTrial]:
+def calibration_protocol(plan: Plan, scene: TalkerSettings) -> Protocol:
     """Each block of four holds every pairing of side and voice once, so neither voice nor time tells the side."""
     rng, kinds = np.random.default_rng(plan.seed), [(0, 0), (1, 1), (0, 1), (1, 0)]
     order = [kinds[i] for start in range(0, plan.trials, 4) for i in rng.permutation(min(4, plan.trials - start))]
-    trials = []
+    talkers, seconds, trials = scene.talkers or DEMO_TALKERS, plan.trial_seconds, []
     for index, (side, swapped) in enumerate(order):
-        cue_s = 2.0 + index * (plan.cue_seconds + plan.trial_seconds + plan.rest_seconds)
-        start_s, voices = cue_s + plan.cue_seconds, talkers[::-1] if swapped else talkers
-        passage = Passage(voices, start_s, start_s + plan.trial_seconds, index * plan.trial_seconds)
-        trials.append(CuedTrial(cue_s, SIDES[side], bool(swapped), passage))
-    return trials
+        voices, remark = talkers[::-1] if swapped else talkers, f", voices {'swapped' if swapped else 'as given'}"
+        trials.append(CuedTrial(index + 1, voices, SIDES[side], seconds, "off", index * seconds, remark=remark))
+    return Protocol(
+        tuple(trials), {"off": Condition("off", "markov", BeamSettings())}, plan.cue_seconds, plan.rest_seconds
+    )
 
 
-def _to_be_trained(amplifier: Amplifier) -> Models:
+def repeats(protocol: Protocol) -> list[str]:
+    """A warning for each story that is too short for all the trials."""
+    last = protocol.trials[-1]
+    needed_s, files = last.offset_s + last.seconds, map(AudioFile, sorted(last.talkers))
+    return [
+        f"{file.path.name} lasts {file.seconds:.0f} s of the {needed_s:.0f} s that are played, so it repeats. "
+        "Give longer stories with --talkers."
+        for file in files
+        if file.seconds < needed_s
+    ]
+
+
+def to_be_trained(amplifier: Amplifier) -> Models:
     """Checked before anyone sits through ten minutes: a trigger or counter among the EEG would spoil the model."""
     layout = amplifier.layout
     if layout.warnings:
@@ -61,51 +49,6 @@ def _to_be_trained(amplifier: Amplifier) -> Models:
     if len(layout.eeg) < 2:
         raise InputError(f"Fewer than two channels of {amplifier.name} are EEG. Name them with --channels.")
     return untrained(layout.names(layout.eeg), layout.cap or amplifier.header.notes.get("cap", ""))
-
-
-def _direct(trials: Sequence[CuedTrial], desk: Desk, player: Player, source: LiveSource, stop: threading.Event) -> None:
-    """Cues follow the position of the sound, so they wait while the sound device or the EEG is gone."""
-
-    def reach(time_s: float) -> bool:
-        while player.counts.source_frames < time_s * player.rate_hz:
-            player.pause(source.silent_s > 1)
-            if stop.wait(0.005):
-                return False
-        return not stop.is_set()
-
-    desk.cue = "rest"
-    for number, trial in enumerate(trials, 1):
-        if not reach(trial.cue_s):
-            return
-        desk.cue, desk.note = trial.side, f"trial {number} of {len(trials)}"
-        desk.mark(f"cue {trial.side}, voices {'swapped' if trial.swapped else 'as given'}")
-        if not reach(trial.passage.start_s):
-            return
-        desk.cue = "fixate"
-        desk.mark(trial.side)
-        finished = reach(trial.passage.stop_s)
-        desk.mark("stop")
-        desk.cue = "rest"
-        if not finished:
-            return
-    desk.cue = "done"
-    stop.wait(0.5)
-    stop.set()
-
-
-def record_trials(settings: SessionSettings, plan: Plan, out: RunFolder, displays: Sequence[Display]) -> Run:
-    trials, output = schedule(plan, settings.sound.scene.talkers or DEMO_TALKERS), find_output(settings.devices, None)
-    sound = prepare_sound(settings.sound, [trial.passage for trial in trials], output.rate_hz)
-    warn_if_loud(sound, output)
-    with (
-        find_amplifier(settings.source, settings.lsl) as found,
-        open_session(settings, found, _to_be_trained(found.amplifier), sound, output, out, Warnings()) as session,
-        beside(partial(_direct, trials, session.desk, session.player, session.source), session.stop),
-    ):
-        session.facts["plan"] = plan
-        write_start(session.recorder.folder, session.facts)
-        steer(session, displays)
-    return finish(session)
 
 
 def cued(settings: SessionSettings) -> SessionSettings:

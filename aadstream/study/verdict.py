@@ -4,6 +4,7 @@ from aadstream.decoding.card import FEWEST_TRIALS, ModelCard
 from aadstream.files.outputs import write_json
 from aadstream.formatting import steering_words
 from aadstream.session.outcome import Run
+from aadstream.study.logbook import read_rows
 
 FEASIBLE_MESD_S = 5.0
 """What the locus CNN paper takes as the slowest switch that is of practical use."""
@@ -36,7 +37,8 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
 def judge(run: Run) -> None:
     """Put the verdict on `run.card` into the calibration's summary."""
     good, text = verdict(run.card)
-    sides = [trial.side for trial in run.trials]
+    rows = read_rows(run.folder)  # the first release wrote none
+    sides = [row["attend"] for row in rows if row["completed"] == "true"] if rows else [one.side for one in run.trials]
     run.summary |= {
         "good_enough": good,
         "verdict": text,

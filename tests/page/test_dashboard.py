@@ -1,56 +1,20 @@
 """The live page of a real session, in headless Chromium."""
 
 import http.client
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 
 import aadstream
 from aadstream.page.server import parse_command
-from tests.rig import FakeAmplifier, Live, until
+from tests.rig import FakeAmplifier, Live, address, text, until
 from tests.session.live.test_sessions import quick_model
 from tests.support import DEMO_MODEL, scored, summary
 
 pytestmark = pytest.mark.realtime
 NASTY = "<img src=x onerror=window.hit=1>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not chromium or not driver:
-        pytest.skip("chromium and chromedriver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    for flag in flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
-        page.set_window_size(1300, 900)
-        yield page
-
-
-def address(live):
-    return until(lambda: re.search(r"http://(127\.0\.0\.1):(\d+)/", live.log))
-
-
-def text(browser, element_id):
-    return browser.find_element("id", element_id).text
 
 
 def test_the_page_shows_the_session_and_controls_it(browser, tmp_path):
@@ -108,6 +72,8 @@ def test_the_participant_sees_a_central_cue_and_then_a_cross(browser, tmp_path):
     plan = ("--trials", 4, "--trial-seconds", 3, "--dashboard")
     with FakeAmplifier(), Live(tmp_path / "run", *plan, command="calibrate", model=None) as live:
         browser.get(address(live)[0] + "cue")
+        until(lambda: "space bar" in text(browser, "hint"))
+        browser.find_element("tag name", "body").send_keys(" ")
         for wanted in ("Listen (left|right)", r"\+"):
             until(lambda wanted=wanted: re.fullmatch(wanted, text(browser, "cue")))
             box, width = browser.find_element("id", "cue").rect, browser.execute_script("return innerWidth")

@@ -3,11 +3,11 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from aadstream.cli.flags import BEAMS, HARDWARE, OUT, Json, new_folder, only, takes
+from aadstream.cli.flags import BEAMS, OUT, Json, new_folder, only, takes
 from aadstream.cli.output import note, print_json, print_table, progress_bar, say
 from aadstream.errors import check_range
 from aadstream.formatting import figure
-from aadstream.settings.groups import DecodingSettings
+from aadstream.settings.groups import DecodingSettings, DeviceSettings, PageSettings
 from aadstream.settings.session_file import session_settings
 from aadstream.shipped import DEMO_AUDIOGRAM, DEMO_MODEL
 
@@ -57,7 +57,7 @@ def _print(result: dict[str, Any]) -> None:
         say('The peer was skipped. It needs a cnn model and: pip install ".[peer]"')
 
 
-@takes(OUT, only(DecodingSettings, "model", "controller"), BEAMS, HARDWARE, **_HEAVIEST)
+@takes(OUT, only(DecodingSettings, "model", "controller"), BEAMS, DeviceSettings, PageSettings, **_HEAVIEST)
 def command(
     seconds: Annotated[float, Option(metavar="S", help="How long to measure the live loop.")] = 20.0,
     json: Json = False,

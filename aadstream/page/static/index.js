@@ -2,10 +2,16 @@
 import { connect } from "./link.js";
 
 const SPAN_S = 60;
+const TRACE_POINTS = 256;
+const DOING = {
+  left: "cue: left", right: "cue: right", free: "cue: free", fixate: "listening", question: "answering",
+  rest: "rest", waiting: "waiting for Start", done: "finished",
+};
 const SILENT_MS = 1500;
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 let rows = [];
+let traces = [];
 let setup = null;
 let bypass = false;
 let silence;
@@ -41,6 +47,7 @@ function begin(given) {
   setup = given;
   show("stream", setup.stream);
   show("title", setup.title);
+  show("level-unit", setup.level_unit);
   show("audio-delay", `${setup.audio_delay_ms.toFixed(1)} ms`);
   byId("warnings").replaceChildren(
     ...setup.warnings.map((text) => Object.assign(document.createElement("li"), { textContent: text })),
@@ -71,12 +78,45 @@ function remember({ rows: fresh, label }) {
   if (rows.length) rows = rows.filter((row) => row.time >= rows.at(-1).time - SPAN_S);
 }
 
-function drawTimeline() {
-  const canvas = byId("timeline");
+function cleared(id) {
+  const canvas = byId(id);
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
+  return [pen, width, height];
+}
+
+function drawTraces() {
+  const [pen, width, height] = cleared("traces");
+  const lane = height / setup.traced.length;
+  Object.assign(pen, { font: "12px system-ui", fillStyle: colour("quiet"), strokeStyle: colour("ink") });
+  setup.traced.forEach((name, channel) => {
+    const middle = lane * (channel + 0.5);
+    pen.fillText(name, 0, middle + 4, 50);
+    pen.beginPath();
+    traces.forEach((row, index) => {
+      const value = Math.max(-8, Math.min(8, row[channel] ?? 0));
+      pen.lineTo(56 + ((width - 76) * index) / TRACE_POINTS, middle - (value * lane) / 7);
+    });
+    pen.stroke();
+  });
+}
+
+function showStage(stage) {
+  byId("protocol").hidden = !stage;
+  byId("controls").hidden = Boolean(stage);
+  byId("steering").hidden = byId("beams").hidden = Boolean(stage?.blind);
+  if (!stage) return;
+  show("progress-text", `${stage.done} of ${stage.trials} trials done: ${DOING[stage.cue]}${stage.note ? ` (${stage.note})` : ""}`);
+  show("condition", stage.blind ? "the condition is hidden" : stage.condition && `condition: ${stage.condition}`);
+  Object.assign(byId("progress"), { max: stage.trials, value: stage.done });
+  byId("start").disabled = stage.cue !== "waiting";
+  byId("pause").disabled = ["waiting", "question", "done"].includes(stage.cue);
+}
+
+function drawTimeline() {
+  const [pen, width, height] = cleared("timeline");
   const now = rows.at(-1)?.time ?? 0;
   const x = (time) => 56 + (width - 76) * (1 - (now - time) / SPAN_S);
   const y = (value) => 8 + (height - 40) * (1 - value);
@@ -128,7 +168,10 @@ function update(status) {
   const last = rows.at(-1);
   if (!setup || !last) return;
   showState(last.state, last.detail);
-  show("note", status.note);
+  showStage(status.stage);
+  traces = [...traces, ...status.traces].slice(-TRACE_POINTS);
+  show("level", status.output_db?.toFixed(0) ?? (status.stage?.blind ? "hidden" : "silent"));
+  byId("limiting").hidden = !status.limiting;
   show("delay", status.delay_ms === null ? "n/a" : `${status.delay_ms.toFixed(0)} ms`);
   show("share", status.attended_share === null ? "n/a" : `${(100 * status.attended_share).toFixed(0)} %`);
   show("false-switches", status.false_switches_per_min?.toFixed(1) ?? "n/a");
@@ -140,7 +183,6 @@ function update(status) {
   if (!byId("depth").matches(":active")) byId("depth").value = status.depth_db;
   bypass = status.bypass;
   byId("bypass").setAttribute("aria-pressed", bypass);
-  for (const mark of ["left", "right", "stop"]) byId(`mark-${mark}`).disabled = Boolean(status.cue);
   for (const side of ["left", "right"]) byId(`mark-${side}`).setAttribute("aria-pressed", status.label === side);
 
   const lean = bypass ? 0 : 2 * last.steer - 1;
@@ -155,7 +197,9 @@ function update(status) {
   });
   const bad = Object.entries(status.bad).map(([index, why]) => `${setup.channels[index]} ${why}`);
   show("bad", bad.length > 3 ? `${bad.length} bad` : bad.join(", ") || "none bad");
-  if (!document.hidden) drawTimeline();
+  if (document.hidden) return;
+  drawTimeline();
+  drawTraces();
 }
 
 const send = connect(
@@ -173,6 +217,7 @@ const send = connect(
   },
 );
 
+for (const name of ["start", "pause", "repeat", "skip"]) byId(name).onclick = () => send(name, 1);
 byId("bypass").onclick = () => send("bypass", Number(!bypass));
 byId("depth").onchange = (event) => send("depth", Number(event.target.value));
 for (const mark of ["left", "right", "stop"]) byId(`mark-${mark}`).onclick = () => send("mark", mark);

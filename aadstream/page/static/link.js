@@ -1,8 +1,8 @@
 // Keeps a socket to the session open, and returns the function that sends it a command.
-export function connect(onMessage, onClose) {
+export function connect(onMessage, onClose, route = "updates") {
   let socket;
   function open() {
-    socket = new WebSocket(`ws://${location.host}/updates`);
+    socket = new WebSocket(`ws://${location.host}/${route}`);
     socket.onmessage = (event) => onMessage(JSON.parse(event.data));
     socket.onclose = () => {
       onClose();

@@ -5,7 +5,8 @@ The callback needs Python's lock, so nothing else runs in its process. It never 
 
 import gc
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from aadstream.signals import NEUTRAL, Array
 
 HEARTBEAT_S = 0.75
 """With no word from the loop for this long, the audio goes to neutral by itself."""
-FEED_S = 0.1
+FEED_S, GATE_S = 0.1, 0.02
 SOURCE_S, HEARD_S = 4, 16
 EARS, UNPROCESSED, TALKERS = slice(0, 2), slice(2, 4), slice(4, 6)
 """The columns of the ring of what was heard."""
@@ -33,8 +34,8 @@ class AudioLink:
     """All that the audio process is given."""
 
     output: Output
-    beams: AnyBeams
-    aid: AidSettings
+    chains: tuple[tuple[AnyBeams, AidSettings], ...]
+    """One, unless a study's conditions have different beams."""
     block_frames: int
     controls: Any
     source: SharedRing | None
@@ -43,21 +44,28 @@ class AudioLink:
     timings_ms: SharedRing
     fitting: FitLink | None
 
+    @property
+    def beams(self) -> AnyBeams:
+        return self.chains[0][0]
+
 
 class Callback:
     def __init__(self, link: AudioLink) -> None:
         self._link = link
-        self._aid = HearingAid(link.beams, link.aid, link.block_frames, fitted_apart=True)
-        self._silence = np.zeros((link.block_frames, link.beams.inputs), np.float32)
+        self._aids = [HearingAid(beams, aid, link.block_frames, fitted_apart=True) for beams, aid in link.chains]
+        self._silence = np.zeros((link.block_frames, max(aid.inputs for aid in self._aids)), np.float32)
+        self._gate = 0.0
+        self._gate_ramp = np.c_[1 : link.block_frames + 1] / (GATE_S * link.beams.rate_hz)
         self._row = np.zeros((link.block_frames, 6), np.float32)
         self._timing = np.zeros((1, 1), np.float32)
         self._input_energy = np.ctypeslib.as_array(link.controls.input_energy)[: link.beams.inputs]
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
         self._first, self._fits = True, 0
-        HearingAid(link.beams, link.aid, link.block_frames, fitted_apart=True).process(
-            self._silence + 2, 1.0
-        )  # fills caches
+        for beams, aid in link.chains:  # fills caches
+            HearingAid(beams, aid, link.block_frames, fitted_apart=True).process(
+                self._silence[:, : beams.inputs] + 2, 1.0
+            )
 
     def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
         started_s, controls = time.perf_counter(), self._link.controls
@@ -69,7 +77,7 @@ class Callback:
                 controls.dropouts += bool(status)
                 self._process(microphones, out, frames, started_s)
                 took_s = time.perf_counter() - started_s
-                controls.late += took_s * self._aid.rate_hz > frames
+                controls.late += took_s * self._aids[0].rate_hz > frames
                 self._timing[0, 0] = 1e3 * took_s
                 self._link.timings_ms.write(self._timing)
             else:
@@ -82,25 +90,35 @@ class Callback:
     def output(self, out: Array, frames: int, time_info: object, status: object) -> None:
         self.duplex(None, out, frames, time_info, status)
 
+    def _from_source(self, ring: SharedRing, frames: int) -> Array | None:
+        """The next block, which fades out into a pause and in again."""
+        controls, wanted = self._link.controls, float(not self._link.controls.paused)
+        if not wanted and not self._gate:
+            return None
+        position = max(controls.source_frames, controls.start_frame)
+        if ring.written - position < frames:
+            controls.dropouts += 1
+            return None
+        block, controls.source_frames = ring.read(position, frames), position + frames
+        if self._gate != wanted:
+            gains = np.clip(self._gate + (2 * wanted - 1) * self._gate_ramp, 0, 1).astype(np.float32)
+            block, self._gate = block * gains, float(gains[-1, 0])
+        return block
+
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
-        link, controls, aid = self._link, self._link.controls, self._aid
-        talkers = None
-        if microphones is not None and not link.source:
+        link, controls = self._link, self._link.controls
+        aid, talkers = self._aids[controls.chain], None
+        if link.source and (block := self._from_source(link.source, frames)) is not None:
+            microphones, talkers = block[:, : aid.inputs], block[:, self._silence.shape[1] :]
+        elif microphones is None:
+            microphones = self._silence[:, : aid.inputs]
+        else:
             power = microphones.var(axis=0)
             self._input_energy += np.where(np.isfinite(power), frames * power, 0)
             controls.input_frames += frames
-        if controls.paused:
-            microphones = self._silence
-        elif link.source and link.source.written - controls.source_frames >= frames:
-            block = link.source.read(controls.source_frames, frames)
-            microphones, talkers = block[:, : aid.inputs], block[:, aid.inputs :]
-            controls.source_frames += frames
-        elif microphones is None:
-            microphones = self._silence
-            controls.dropouts += 1
         if controls.heartbeat != self._heartbeat:
             self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
-        if link.fitting:
+        if link.fitting and link.fitting.beams is link.chains[controls.chain][0]:
             link.fitting.microphones.write(microphones)
             if self._fits != link.fitting.fits.value and isinstance(masker := aid.steering.separator, Masker):
                 self._fits = link.fitting.fits.value
@@ -113,7 +131,7 @@ class Callback:
         row[:, EARS], row[:, UNPROCESSED] = ears, beams[:, 4:]
         row[:, TALKERS] = talkers if talkers is not None and talkers.size else beams @ TO_TALKERS
         controls.zero_s = now_s - link.heard.written / aid.rate_hz
-        controls.limited_frames = self._limited_before + aid.limiter.limited_frames
+        controls.limited_frames = self._limited_before + sum(one.limited_frames for one in self._aids)
         link.heard.write(row)
 
 
@@ -171,18 +189,26 @@ def play(link: AudioLink) -> None:
     stream.close()
 
 
-def feed(source: Any, ring: SharedRing, controls: Any) -> None:
-    """Keep `ring` full. After a restart, it goes on where the ring ends."""
+def feed(sources: Sequence[Any], ring: SharedRing, controls: Any, inputs: int) -> None:
+    """Keep `ring` full. After a restart, it goes on where the ring ends.
+
+    Once a trial's passage is asked for, that follows at once, and the audio is told to skip to it.
+    """
     threadpool_limits(1)
-    block = round(FEED_S * source.rate_hz)
+    block, take = round(FEED_S * sources[0].rate_hz), None
     try:
-        take = source.open(block, ring.written / source.rate_hz)
         while not controls.stopping:
-            if ring.written + 2 * block - controls.source_frames > ring.capacity:
-                time.sleep(FEED_S)
+            if controls.answered != (asked := controls.asked):
+                controls.answer_frame, controls.answered, take = ring.written, asked, None
+            if take is None:
+                source = sources[controls.chain]
+                source = replace(source, passages=(source.passages[controls.passage],)) if asked else source
+                take = source.open(block, (ring.written - controls.answer_frame) / source.rate_hz)
+            if ring.written + 2 * block - max(controls.source_frames, controls.answer_frame) > ring.capacity:
+                time.sleep(FEED_S / 2)
                 continue
             parts, dry = take()
-            microphones = sum(parts[1:], parts[0])
+            microphones = np.pad(sum(parts[1:], parts[0]), ((0, 0), (0, inputs - parts[0].shape[1])))
             ring.write(microphones if dry is None else np.hstack([microphones, dry]))
     except (ValueError, OSError) as error:
         controls.message = str(error).encode()[:500]

@@ -1,14 +1,19 @@
 """What the experimenter or a protocol can do in a live session, and the outlets that tell other programs of it."""
 
 import uuid
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 
 from aadstream.decoding.decisions import Decision
 from aadstream.devices import lsl
 from aadstream.session.live.player import Player
 from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
-from aadstream.session.live.status import Command
+from aadstream.session.live.status import Command, Stage
+from aadstream.session.track import Row, as_heard
 from aadstream.settings.groups import MAX_DEPTH_DB
+from aadstream.signals import NEUTRAL
 
 
 class Outlets:
@@ -22,24 +27,42 @@ class Outlets:
 
 
 class Desk:
-    """Any thread may use it. Each use is recorded as a marker."""
+    """Any thread may use it. Each use is recorded as a marker.
 
-    def __init__(self, outlets: Outlets, clock: lsl.RunClock, player: Player, recorder: Recorder) -> None:
+    Under a protocol, the page's commands go to `requests`, and the protocol sets `steering` and `stage`.
+    """
+
+    def __init__(
+        self, outlets: Outlets, clock: lsl.RunClock, player: Player, recorder: Recorder, stage: Stage | None
+    ) -> None:
         self._outlets, self._clock, self._player, self._recorder = outlets, clock, player, recorder
         self.depth_db, self.bypass = player.sound.aid.depth_db, False
-        self.cue = self.note = ""
+        self.stage, self.requests = stage, deque[Command]()
+        self.steering: Callable[[Decision], float] = attrgetter("steer")
+        self.heard = as_heard(Decision(0.0, NEUTRAL, NEUTRAL, "warmup"), self.depth_db)
+        """The last decision, and what was made of it."""
+
+    def steer(self, decision: Decision) -> None:
+        value, depth_db = self.steering(decision), self._player.counts.depth_db
+        self._player.steer(value)
+        self.heard = Row(decision, depth_db, value if depth_db else NEUTRAL)
 
     def publish(self, decision: Decision) -> None:
         self._outlets.decisions.push_sample(decision_values(decision), self._clock.zero_s + decision.time_s)
+        self._recorder.row(self.heard)
 
-    def mark(self, text: str) -> None:
+    def mark(self, text: str) -> float:
+        """Returns its time in the run."""
         now_s = lsl.local_clock()
         self._outlets.events.push_sample([text], now_s)
         self._recorder.marker(OWN_MARKERS, now_s, [text])
+        return now_s - self._clock.zero_s
 
     def obey(self, command: Command) -> None:
         name, value = command
-        if name == "mark" and self.cue:  # under a protocol, only its cues are labels
+        if self.stage:
+            self.requests.append(command)
+        if self.stage or name not in ("mark", "depth", "bypass"):
             return
         if name == "depth":
             self.depth_db = min(max(float(value), 0.0), MAX_DEPTH_DB)

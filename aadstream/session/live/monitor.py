@@ -4,6 +4,9 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from aadstream.audio.aid import HearingAid
 from aadstream.control.metrics import Switching, measure_switching
@@ -11,10 +14,19 @@ from aadstream.decoding.decisions import Decision
 from aadstream.recordings.labels import sides_at
 from aadstream.session.live.session import LiveSession
 from aadstream.session.live.status import Display, Setup, Status
+from aadstream.signals import NEUTRAL, Array
 
 SHOW_S, MEASURE_S = 0.1, 2.0
-LATE_MS = 1000
+LATE_MS, TRACES = 1000, 8
 log = logging.getLogger(__name__)
+
+
+def _blinded(status: Status) -> Status:
+    """Without the condition, and without all that follows from it."""
+    decisions = [one._replace(p_left=NEUTRAL, steer=NEUTRAL) for one in status.decisions]
+    stage = status.stage and replace(status.stage, condition="")
+    status = replace(status, attended_share=None, false_switches_per_min=None, output_db=None, delay_ms=None)
+    return replace(status, decisions=decisions, stage=stage, depth_db=0.0)
 
 
 class Monitor:
@@ -25,13 +37,18 @@ class Monitor:
         self._card = session.models.side.card
         self._recent: deque[Decision] = deque(maxlen=1024)
         self._delay_ms: float | None = None
+        self._staged, self._blind = bool(stage := session.desk.stage), bool(stage and stage.blind)
+        self._traced = np.unique(np.linspace(0, len(self._card.channels) - 1, TRACES).astype(int))
+        self._traces: deque[Array] = deque(maxlen=64)
+        self._limited_frames, self._limited_s = 0, -1.0
         self._fault = ""
         self._so_far, self._measured_s = Switching(None, None, 0, 0), 0.0
 
     def decided(self, decision: Decision) -> None:
         if decision.status == "ok":
             self._delay_ms = 1e3 * (self._session.clock.now_s() - decision.time_s)
-        self._recent.append(decision)
+        self._recent.append(decision._replace(steer=self._session.desk.heard.applied) if self._staged else decision)
+        self._traces.append(self._session.decoder.latest[::2, self._traced])
 
     def show(self, done: threading.Event) -> None:
         setup, finished = self._setup(), False
@@ -48,14 +65,16 @@ class Monitor:
         sound, counts = session.player.sound, session.player.counts
         pattern_db, chain_s = sound.pattern_db(), HearingAid(sound.beams, sound.aid).delay_frames / sound.beams.rate_hz
         return Setup(
-            f"{models.side.name}, {models.controller}, {sound.beamformer}" if models.trained else "calibration",
+            session.facts["mode"] if self._staged else f"{models.side.name}, {models.controller}, {sound.beamformer}",
             session.source.stream.name,
             self._card.channels,
             self._card.positions,
             sound.scene.angles_deg,
-            None if pattern_db is None else pattern_db.round(1).tolist(),
+            None if pattern_db is None or self._blind else pattern_db.round(1).tolist(),
             1e3 * (chain_s + counts.input_latency_s + counts.output_latency_s),
             tuple(self._warnings),
+            tuple(self._card.channels[index] for index in self._traced),
+            "dB SPL" if sound.calibration else "dB FS, uncalibrated",
         )
 
     def _status(self) -> Status:
@@ -65,11 +84,14 @@ class Monitor:
             times_s, self._measured_s = recorder.track["time_s"], now_s
             heard = recorder.track["applied"][: len(times_s)]
             self._so_far = measure_switching(times_s, heard, sides_at(recorder.trials, times_s))
-        return Status(
+        if self._limited_frames != session.player.counts.limited_frames:
+            self._limited_frames, self._limited_s = session.player.counts.limited_frames, now_s
+        stage, output_db = desk.stage, recorder.levels.levels_db(-4)
+        status = Status(
             [self._recent.popleft() for _ in range(len(self._recent))],
             next((trial.side for trial in recorder.trials if trial.start_s <= now_s < trial.stop_s), ""),
-            desk.cue,
-            desk.note,
+            stage.cue if stage else "",
+            stage.note if stage else "",
             front_end.levels.round(2).tolist(),
             dict(front_end.bad.reasons),
             self._delay_ms,
@@ -80,7 +102,12 @@ class Monitor:
             scores[-1][1] if scores else None,
             self._so_far.attended_share,
             self._so_far.false_switches_per_min,
+            stage,
+            [row for _ in range(len(self._traces)) for row in self._traces.popleft().round(2).tolist()],
+            output_db[0] if output_db else None,
+            now_s < self._limited_s + 1,
         )
+        return _blinded(status) if self._blind else status
 
     def _narrate(self, status: Status) -> None:
         """Say once what went wrong, and when it is over."""

@@ -3,7 +3,7 @@
 import contextlib
 import ctypes
 import os
-from multiprocessing.sharedctypes import RawArray
+from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from aadstream.processes import CONTEXT, loop_priority
 
 
 class Mailbox:
-    """One window out and one number back."""
+    """One window out, of up to `shape`, and one number back."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape = (1, *shape)
         self.memory: Any = RawArray(ctypes.c_float, shape[0] * shape[1] + 1)
+        self.samples: Any = RawValue(ctypes.c_int64, shape[0])
         self.asked, self.answered = CONTEXT.Semaphore(0), CONTEXT.Semaphore(0)
 
     def window(self) -> Any:
@@ -32,5 +33,5 @@ def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
     with loop_priority() if urgent else contextlib.nullcontext():
         mailbox.answered.release()
         while mailbox.asked.acquire():
-            mailbox.memory[0] = network(window)[0]
+            mailbox.memory[0] = network(window[:, : mailbox.samples.value])[0]
             mailbox.answered.release()

@@ -2,12 +2,12 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from multiprocessing.process import BaseProcess
 
 import numpy as np
 
 from aadstream.audio.mask import MaskBeams
-from aadstream.decoding.decisions import Decision
 from aadstream.devices.silent_inputs import SilentInputs
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
@@ -24,25 +24,26 @@ SILENT_S = 0.6
 START_S = 60.0
 
 
-def new_link(sound: Sound, output: Output, block_frames: int) -> AudioLink:
-    controls, rate_hz = new_controls(), sound.beams.rate_hz
+def new_link(sounds: Sequence[Sound], output: Output, block_frames: int) -> AudioLink:
+    sound, controls, rate_hz = sounds[0], new_controls(), sounds[0].beams.rate_hz
     controls.steer, controls.depth_db = NEUTRAL, sound.aid.depth_db
-    columns = sound.beams.inputs + 2 * isinstance(sound.source, RenderedTalkers)
+    columns = max(one.beams.inputs for one in sounds) + 2 * isinstance(sound.source, RenderedTalkers)
     source, heard = SharedRing(SOURCE_S * rate_hz, columns) if sound.source else None, SharedRing(HEARD_S * rate_hz, 6)
-    fitting = (
-        FitLink(sound.beams, block_frames) if isinstance(sound.beams, MaskBeams) and sound.beams.adaptive else None
+    adaptive = [one.beams for one in sounds if isinstance(one.beams, MaskBeams) and one.beams.adaptive]
+    chains, fitting = (
+        tuple((one.beams, one.aid) for one in sounds),
+        FitLink(adaptive[0], block_frames) if adaptive else None,
     )
-    return AudioLink(
-        output, sound.beams, sound.aid, block_frames, controls, source, heard, SharedRing(2**19, 1), fitting
-    )
+    return AudioLink(output, chains, block_frames, controls, source, heard, SharedRing(2**19, 1), fitting)
 
 
 class Player:
-    """Running when it is built, and silent until `begin`."""
+    """Running when it is built, and silent until `begin`. A study has one of `sounds` for each of its beamformers."""
 
-    def __init__(self, sound: Sound, output: Output, block_frames: int) -> None:
+    def __init__(self, sounds: Sequence[Sound], output: Output, block_frames: int) -> None:
+        self._sounds, sound = sounds, sounds[0]
         self.sound, self.output, self.rate_hz = sound, output, sound.beams.rate_hz
-        self._link = new_link(sound, output, block_frames)
+        self._link = new_link(sounds, output, block_frames)
         self.counts = self._controls = self._link.controls
         """Others may read what the audio process writes there."""
         self.fault = ""
@@ -63,8 +64,8 @@ class Player:
         self._watcher.start()
 
     def _start_feeder(self) -> BaseProcess | None:
-        source = self.sound.source
-        return spawn("aad-source", feed, source, self._link.source, self._controls) if source else None
+        sources, inputs = [one.source for one in self._sounds], max(one.beams.inputs for one in self._sounds)
+        return spawn("aad-source", feed, sources, self._link.source, self._controls, inputs) if sources[0] else None
 
     def _start_fitter(self) -> BaseProcess | None:
         return spawn("aad-fitter", keep_fitting, self._link.fitting) if self._link.fitting else None
@@ -82,18 +83,37 @@ class Player:
                 return False
         return True
 
-    def begin(self) -> None:
-        self._controls.playing = 1
+    def begin(self, paused: bool) -> None:
+        self._controls.paused, self._controls.playing = paused, 1
 
-    def steer(self, decision: Decision) -> None:
-        self._controls.steer = decision.steer
+    def steer(self, value: float) -> None:
+        self._controls.steer = value
         self._controls.heartbeat += 1
 
     def set_depth(self, depth_db: float) -> None:
         self._controls.depth_db = depth_db
 
-    def pause(self, paused: bool) -> None:
-        self._controls.paused = paused
+    def pause(self) -> None:
+        self._controls.paused = 1
+
+    def prepare(self, sound: int, passage: int) -> None:
+        """While paused: have one of the passages made for one of the sounds. `play` it once it is `prepared`."""
+        self._controls.chain, self._controls.passage = sound, passage
+        self._controls.asked += 1
+
+    @property
+    def prepared(self) -> bool:
+        controls, ring = self._controls, self._link.source
+        return bool(
+            ring and controls.answered == controls.asked and ring.written > controls.answer_frame + self.rate_hz
+        )
+
+    def play(self) -> None:
+        self._controls.start_frame, self._controls.paused = self._controls.answer_frame, 0
+
+    @property
+    def played_s(self) -> float:
+        return float(max(0, self._controls.source_frames - self._controls.start_frame) / self.rate_hz)
 
     def listen(self) -> RingReader:
         """A reader of all that was heard."""

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aadstream.audio.level_meter import LevelMeter
 from aadstream.decoding.decisions import STATUSES, Decision
 from aadstream.devices.amplifier import Amplifier
 from aadstream.devices.lsl import RunClock
@@ -27,7 +28,7 @@ from aadstream.session.live.audio_process import EARS, UNPROCESSED
 from aadstream.session.live.labeller import Labeller
 from aadstream.session.live.player import Player
 from aadstream.session.scores import SCORES_HEADER, score_rows
-from aadstream.session.track import CSV_HEADER, Row, Track, as_heard, csv_rows
+from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
 from aadstream.signals import ENVELOPE_CHANNELS, Array
 
 FLUSH_S = 0.25
@@ -67,6 +68,8 @@ class Recorder:
         self._held: list[Row] = []
         self.track = Track()
         self._labeller = Labeller(labels, warnings)
+        calibration = player.sound.calibration
+        self.levels = LevelMeter(player.rate_hz, calibration.full_scale_db if calibration else (0.0, 0.0))
         self.clips = Clips(player.rate_hz, player.sound.settled_s)
         self.fault = ""
         """Why the files are not being written, while they are not."""
@@ -110,8 +113,7 @@ class Recorder:
     def eeg(self, stamps_s: Array, values: Array) -> None:
         self._jobs.append(lambda: self._eeg.append((stamps_s, values)))
 
-    def decided(self, decision: Decision) -> None:
-        row = as_heard(decision, self._player.counts.depth_db)
+    def row(self, row: Row) -> None:
         self._jobs.append(lambda: self._rows.append(row))
 
     def marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool = True) -> None:
@@ -171,6 +173,7 @@ class Recorder:
             while (missing := min(rate_hz, due - self._wav.frames)) > 0:
                 self._wav.append(np.zeros((missing, 2)))
         self.clips.add(self._wav.frames, rows[:, UNPROCESSED], rows[:, EARS])
+        self.levels.add(rows[:, EARS])
         self._wav.append(rows[:, EARS])
 
     def _files(self) -> list[Appender]:

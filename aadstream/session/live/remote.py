@@ -62,7 +62,7 @@ class RemoteNetwork:
             raise Unavailable("the decoder is restarting")
         if self._asked_s is not None:
             raise Unavailable("the decoder is not answering")
-        self._window[:] = window
+        self._mailbox.samples.value, self._window[:, : window.shape[1]] = window.shape[1], window
         self._asked_s = time.monotonic()
         self._mailbox.asked.release()
 

@@ -1,7 +1,6 @@
 """Runs a live session, from its settings to its summary."""
 
 import gc
-import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,11 +9,13 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from aadstream.devices.scout import find_amplifier
-from aadstream.devices.sound_cards import Output, find_output
+from aadstream.devices.sound_cards import find_output
 from aadstream.errors import Warnings
 from aadstream.processes import loop_priority
 from aadstream.progress import Progress, no_progress
+from aadstream.schema import plain
 from aadstream.session.folder import RunFolder
+from aadstream.session.levels import at_level
 from aadstream.session.live.monitor import Monitor
 from aadstream.session.live.session import LiveSession, open_session
 from aadstream.session.live.status import Display
@@ -22,7 +23,7 @@ from aadstream.session.loop import run_loop
 from aadstream.session.models import load_models
 from aadstream.session.outcome import Heard, Run, conclude
 from aadstream.session.render import render
-from aadstream.session.sound import Sound, assumed_microphones, passages_for, prepare_sound
+from aadstream.session.sound import assumed_microphones, passages_for, prepare_sound
 from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.session_file import SessionSettings
 
@@ -51,13 +52,6 @@ def steer(session: LiveSession, displays: Sequence[Display]) -> bool:
     return realtime
 
 
-def warn_if_loud(sound: Sound, output: Output) -> None:
-    if output.device and (most_db := sound.aid.most_gain_db) > 0:
-        logging.getLogger(__name__).warning(
-            "These settings amplify by up to %.0f dB. Start with the volume low.", most_db
-        )
-
-
 def finish(session: LiveSession, heard: Heard | None = None) -> Run:
     """Write the summary of a session that is closed."""
     recorder, player, source, counts = session.recorder, session.player, session.source, session.player.counts
@@ -68,7 +62,9 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
         limited = counts.limited_frames / max(1, recorder.sound_frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
         heard.clips, heard.clips_start_s = recorder.clips.by_name(), recorder.clips.start_s
+    calibration, (mean_db, most_db) = player.sound.calibration, recorder.levels.levels_db() or (None, None)
     facts = session.facts | {
+        "levels": calibration and {"mean_db_spl": mean_db, "highest_db_spl": most_db, **plain(calibration)},
         "eeg_gaps": source.gaps,
         "eeg_samples": source.samples,
         "backlog_hops": source.backlog_hops,
@@ -86,12 +82,11 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
     """Write the run's folder, all but its report."""
     out, warnings, passages = RunFolder(settings.run, settings.inputs()), Warnings(), passages_for(settings.sound.scene)
     models, output = load_models(settings.decoding, warnings), find_output(settings.devices, warnings)
-    sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
-    warn_if_loud(sound, output)
+    sound = at_level(prepare_sound(settings.sound, passages, output.rate_hz, output.inputs), output, settings.levels)
     warnings.add(*sound.cautions, *assumed_microphones(settings.sound.scene, sound))
     with (
         find_amplifier(settings.source, settings.lsl) as found,
-        open_session(settings, found, models, sound, output, out, warnings) as session,
+        open_session(settings, found, models, [sound], output, out, warnings) as session,
     ):
         steer(session, displays)
     run = finish(session)  # first without the slow part, which the user may interrupt

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +22,7 @@ from aadstream.session.live.player import Player
 from aadstream.session.live.recorder import Recorder
 from aadstream.session.live.remote import RemoteNetwork, RemoteScores
 from aadstream.session.live.source import Connection, LiveSource
+from aadstream.session.live.status import Stage
 from aadstream.session.loop import Sink, Source
 from aadstream.session.models import Models
 from aadstream.session.outcome import start_facts, write_start
@@ -65,44 +66,46 @@ def open_session(
     settings: SessionSettings,
     found: Found,
     models: Models,
-    sound: Sound,
+    sounds: Sequence[Sound],
     output: Output,
     out: RunFolder,
     warnings: Warnings,
+    stage: Stage | None = None,
 ) -> Iterator[LiveSession]:
-    """The slow processes start before the stream is opened, and the folder is touched only once a sample has come."""
-    amplifier, labels, stop = found.amplifier, load_labels(settings.labelling), threading.Event()
+    """The slow processes start before the stream is opened, and the folder is touched only once a sample has come.
+
+    A protocol gives its first `stage`. The sound then waits for it, and only its cues are labels.
+    """
+    amplifier, stop = found.amplifier, threading.Event()
     warnings.add(*amplifier.layout.warnings)
     if (connection := Connection(amplifier, models)).problem:
         raise InputError(connection.problem)
+    longest_s, labels = models.side.card.longest_window_s, OWN_CUES if stage else load_labels(settings.labelling)
     with ExitStack() as last, ExitStack() as parts:
-        network = parts.enter_context(closing(RemoteNetwork(models.side, models.window_s))) if models.trained else None
+        network = parts.enter_context(closing(RemoteNetwork(models.side, longest_s))) if models.trained else None
         if scores := RemoteScores(models.score) if models.score else None:
             parts.callback(scores.network.close)
         decoder = DecodingLoop(models.side, amplifier.rate_hz, models.controller, network=network)
         outlets = parts.enter_context(closing(Outlets()))
-        player = parts.enter_context(closing(Player(sound, output, settings.devices.block)))
+        player = parts.enter_context(closing(Player(sounds, output, settings.devices.block)))
         for one in filter(None, (network, scores.network if scores else None)):
             one.wait_ready()
         scout = parts.enter_context(closing(Scout(found, settings.source, settings.labelling.markers)))
         start = _first_chunk(amplifier, settings.lsl.wait)
-        player.begin()
+        player.begin(paused=bool(stage))
         clock = lsl.RunClock(float(start.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing
         folder = last.enter_context(out.replacing())
-        simulated, mode = amplifier.header.notes.get("simulated") == "true", "live" if models.trained else "calibrate"
+        simulated = amplifier.header.notes.get("simulated") == "true"
+        mode = "calibrate" if not models.trained else "study" if stage else "live"
         write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))
-        recorder = parts.enter_context(
-            closing(Recorder(folder, player, clock, labels if models.trained else OWN_CUES, bool(scores), warnings))
-        )
+        recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
         parts.callback(player.close)  # first, so that the file gets the last of the sound
 
-        source, desk = (
-            LiveSource(scout, connection, models, clock, player, recorder),
-            Desk(outlets, clock, player, recorder),
-        )
+        source = LiveSource(scout, connection, models, clock, player, recorder, cued=bool(stage))
+        desk = Desk(outlets, clock, player, recorder, stage)
         stretches = source.stretches(start, decoder, settings.run.seconds, stop)
-        sinks: list[Sink] = [player.steer, desk.publish, recorder.decided, source.decided]
+        sinks: list[Sink] = [desk.steer, desk.publish, source.decided]
         if scores and models.score:
             stretches = scored(stretches, models.score, amplifier.rate_hz, scores.ask)
             sinks.append(partial(scores.collect, recorder.score))

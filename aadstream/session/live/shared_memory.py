@@ -20,7 +20,14 @@ class Controls(ctypes.Structure):
         ("heartbeat", ctypes.c_int64),
         ("playing", ctypes.c_int64),
         ("paused", ctypes.c_int64),
+        ("chain", ctypes.c_int64),  # which of a study's beamformers is heard
+        ("passage", ctypes.c_int64),  # which trial's sound the source is to make, and how often it was asked for one
+        ("asked", ctypes.c_int64),
+        ("start_frame", ctypes.c_int64),
         ("stopping", ctypes.c_int64),
+        # Written by the source process: the request that it is working on, and where that begins in its ring.
+        ("answered", ctypes.c_int64),
+        ("answer_frame", ctypes.c_int64),
         # Written by the audio process.
         ("callbacks", ctypes.c_int64),
         ("dropouts", ctypes.c_int64),

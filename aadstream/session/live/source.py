@@ -54,8 +54,16 @@ class LiveSource:
     """All that arrives also goes to the recorder. `decided` must be among the loop's sinks."""
 
     def __init__(
-        self, scout: Scout, first: Connection, models: Models, clock: lsl.RunClock, player: Player, recorder: Recorder
+        self,
+        scout: Scout,
+        first: Connection,
+        models: Models,
+        clock: lsl.RunClock,
+        player: Player,
+        recorder: Recorder,
+        cued: bool,
     ) -> None:
+        self._cued = cued
         self._scout, self._models, self._clock, self._player, self._recorder = scout, models, clock, player, recorder
         self._first = self._connection = first
         self._envelopes = LiveEnvelopes(player, models.envelope or "gammatone")
@@ -151,5 +159,5 @@ class LiveSource:
         self._record(self._connection)
 
     def _record(self, connection: Connection) -> None:
-        notes = {"unfit": bool(connection.problem), "cued": not self._models.trained}
+        notes = {"unfit": bool(connection.problem), "cued": self._cued}
         self._recorder.connected(connection.amplifier, connection.added_envelope, **notes)

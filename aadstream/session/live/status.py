@@ -1,9 +1,37 @@
 """What a live session shows of itself, and what it can be told while it runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from aadstream.decoding.decisions import Decision
+
+
+@dataclass(frozen=True)
+class View:
+    """All that the participant's page is told."""
+
+    kind: str = "cross"
+    """`cross`, `text`, or one that takes keys: `wait` for the space bar, `choice`, or `free` for the arrows."""
+    text: str = "+"
+    options: tuple[str, ...] = ()
+    hint: str = ""
+    language: str = ""
+    number: int = 0
+    """Counts the views, so that an answer is never taken for that of a later question."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Where a protocol is."""
+
+    cue: str = "rest"
+    """`left`, `right`, `free`, `fixate`, `question`, `rest`, `waiting` or `done`."""
+    note: str = ""
+    done: int = 0
+    trials: int = 0
+    condition: str = ""
+    blind: bool = False
+    view: View = field(default_factory=View)
 
 
 @dataclass(frozen=True)
@@ -13,7 +41,7 @@ class Status:
     decisions: list[Decision]
     label: str
     cue: str
-    """What the participant sees: `left`, `right`, `fixate`, `rest`, `done`, or nothing."""
+    """This and `note` are those of `stage`, or empty."""
     note: str
     levels: list[float]
     """Each channel's RMS as a multiple of the usual."""
@@ -28,6 +56,11 @@ class Status:
     attended_share: float | None
     """This and the next are of all the labelled time so far."""
     false_switches_per_min: float | None
+    stage: Stage | None
+    traces: list[list[float]]
+    """Some channels' newest EEG, at half the model's rate."""
+    output_db: float | None
+    limiting: bool
 
 
 @dataclass(frozen=True)
@@ -43,10 +76,12 @@ class Setup:
     audio_delay_ms: float
     """An estimate: the chain's delay plus the latency that the device reports."""
     warnings: tuple[str, ...]
+    traced: tuple[str, ...]
+    level_unit: str
 
 
 Command = tuple[str, float | str]
-"""`("bypass", 0 or 1)`, `("depth", dB)` or `("mark", "left", "right" or "stop")`."""
+"""`("bypass", 0 or 1)`, `("depth", dB)` or `("mark", "left", "right" or "stop")`; the server lists a protocol's."""
 
 
 class Display(Protocol):

@@ -22,10 +22,11 @@ from aadstream.recordings.streaminfo import StreamHeader
 from aadstream.session.live.audio_process import Callback
 from aadstream.session.live.player import new_link
 from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.settings.groups import TalkerSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import session_settings
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.study.calibration import schedule
+from aadstream.study.calibration import calibration_protocol
 from aadstream.study.verdict import verdict
 from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
@@ -147,9 +148,9 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
 
 
 def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
-    plans = [schedule(Plan(20, seed=seed), DEMO_TALKERS) for seed in (1, 2)]
-    assert set(Counter((trial.side, trial.passage.talkers) for trial in plans[0]).values()) == {5}
-    assert [trial.side for trial in plans[0]] != [trial.side for trial in plans[1]]
+    plans = [calibration_protocol(Plan(20, seed=seed), TalkerSettings()).trials for seed in (1, 2)]
+    assert set(Counter((trial.attend, trial.talkers) for trial in plans[0]).values()) == {5}
+    assert [trial.attend for trial in plans[0]] != [trial.attend for trial in plans[1]]
     assert "NOT good enough" in verdict(replace(model.card, above_chance=False))[1]
     assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))[1]
     assert "too slow" in verdict(replace(model.card, mesd_s=30.0))[1]
@@ -217,7 +218,7 @@ def test_without_portaudio_the_rest_works_and_the_message_says_what_to_install(t
 @pytest.mark.parametrize("channels", [1, 2])
 def test_the_callback_fills_every_block_whatever_happens(channels):
     settings = session_settings(rt60=0).sound
-    link = new_link(prepare_sound(settings, passages_for(settings.scene)), Output(channels=channels), 64)
+    link = new_link([prepare_sound(settings, passages_for(settings.scene))], Output(channels=channels), 64)
     callback, controls = Callback(link), link.controls
 
     def block(frames=64):

@@ -1,0 +1,85 @@
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+from typer import Option
+
+from aadstream.cli.flags import Config, only, takes
+from aadstream.cli.output import say
+from aadstream.errors import InputError
+from aadstream.settings.groups import DeviceSettings, FittingSettings, LevelSettings, TalkerSettings
+from aadstream.settings.session_file import session_settings
+
+STEP_DB = 5.0
+FIRST_DBFS, MOST_DBFS = -60.0, -15.0
+READING_DB = (40.0, 110.0)
+
+
+def _ask(play: Callable[[float], None], level_db: float, most_db: float, question: str) -> tuple[float, str]:
+    """Play and ask until the answer is neither empty, + nor -. Gives the last level, and that answer."""
+    while True:
+        play(level_db)
+        try:
+            answer = input(f"{question} Or type + for louder, - for softer, or just Enter to hear it again: ").strip()
+        except EOFError:
+            raise InputError("No answer came, so nothing was stored. Run this in a terminal.") from None
+        if answer not in ("", "+", "-"):
+            return level_db, answer
+        level_db = min(most_db, level_db + STEP_DB * ((answer == "+") - (answer == "-")))
+
+
+def _full_scale_db(play: Callable[[float], None], side: str) -> float:
+    level_dbfs, question = FIRST_DBFS, f"What does the meter read at the {side} ear, in dB SPL?"
+    while True:
+        level_dbfs, answer = _ask(play, level_dbfs, MOST_DBFS, question)
+        try:
+            reading_db = float(answer.lower().removesuffix("spl").strip().removesuffix("db").replace(",", "."))
+        except ValueError:
+            reading_db = 0.0
+        if READING_DB[0] <= reading_db <= READING_DB[1]:
+            return reading_db - level_dbfs
+        say(f"Type a number from {READING_DB[0]:g} to {READING_DB[1]:g}. A reading near 70 is best.")
+
+
+@takes(only(DeviceSettings, "output_device"), TalkerSettings, FittingSettings, LevelSettings)
+def command(
+    config: Config = None,
+    listen: Annotated[bool, Option("--listen", help="Do not calibrate, but set the volume by ear.")] = False,
+    **flags: Any,
+) -> None:
+    """Calibrate the headphones with a sound level meter, or set a listener's volume before a session."""
+    from aadstream.devices.headphones import Calibration, calibrations_file, store_calibration
+    from aadstream.devices.sound_cards import find_output
+    from aadstream.session import levels
+    from aadstream.session.sound import passages_for, prepare_sound
+
+    settings = session_settings(config, **flags).changed(input_device=None, audio=None)
+    output = find_output(settings.devices, None)
+    if not output.device or not output.rate_hz or output.channels < 2:
+        raise InputError("Levels need stereo headphones. Name their device with --output-device.")
+    rate_hz = output.rate_hz
+    if listen:
+
+        def talk(gain_db: float) -> None:
+            sound = prepare_sound(
+                settings.sound.changed(gain=max(-80, gain_db)), passages_for(settings.sound.scene), rate_hz
+            )
+            say(f"Both talkers, with a gain of {sound.aid.gain_db:g} dB.")
+            levels.play(output, levels.as_in_a_session(levels.at_level(sound, output, settings.levels)))
+
+        gain_db = _ask(talk, settings.sound.fitting.gain - 20, 20, "Type ok if this is comfortable.")[0]
+        say(f"Give the session --gain {max(-80, gain_db):g}, and leave the volume knob where it is.")
+        return
+    say(f"Calibrating {output.device}. Nobody should wear the headphones. The noise starts very soft.")
+    left_db, right_db = (
+        _full_scale_db(lambda dbfs, ear=ear: levels.play(output, levels.calibration_noise(rate_hz, ear, dbfs)), side)  # type: ignore[misc]
+        for ear, side in enumerate(("left", "right"))
+    )
+    if abs(left_db - right_db) > 10:
+        raise InputError(
+            f"The two ears differ by {abs(left_db - right_db):.0f} dB, so nothing was stored. Check the readings."
+        )
+    store_calibration(output.device, Calibration((left_db, right_db), date.today().isoformat()))
+    say(f"Full scale is {left_db:.1f} dB SPL on the left and {right_db:.1f} on the right.")
+    say(f"That is stored in {calibrations_file()}.")
+    say("It holds only for these headphones, and while no volume control is moved.")

@@ -1,0 +1,127 @@
+"""A participant's folder: what was planned, and a row for each trial as it ends."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aadstream.errors import InputError
+from aadstream.files.outputs import csv_text, write_json
+from aadstream.schema import plain
+from aadstream.study.protocol import Protocol
+
+FORMAT = 1
+PLAN, TRIALS = "study.json", "trials.csv"
+COLUMNS: tuple[str, ...] = ("participant", "trial", "condition", "attend", "completed", "accuracy", "attended_share")
+COLUMNS += (
+    "false_switches_per_min",
+    "answer",
+    "correct",
+    "answer_rt_s",
+    "steering",
+    "sham_source",
+    "block",
+    "practice",
+)
+COLUMNS += ("level_db_spl", "reason", "recording", "start_s", "stop_s")
+SKIPPED, KILLED = "skipped", "the session was killed"
+
+
+def describe(protocol: Protocol, participant: str) -> dict[str, Any]:
+    """All that decides what the participant hears and is asked. Files are known by name and content, not by place."""
+    files = dict.fromkeys(path for trial in protocol.trials for path in trial.talkers)
+    hashes = {}
+    for path in files:
+        with path.open("rb") as file:
+            hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+    plan: dict[str, Any] = plain(protocol)
+    for trial, entry in zip(protocol.trials, plan["trials"], strict=True):
+        entry |= {"talkers": [path.name for path in trial.talkers], "sha256": [hashes[path] for path in trial.talkers]}
+    for name, condition in protocol.conditions.items():
+        plan["conditions"][name]["fit"] = condition.beams.fit and [path.name for path in condition.beams.fit]
+    return {"format": FORMAT, "participant": participant, **plan}
+
+
+def read_plan(folder: Path) -> dict[str, Any]:
+    try:
+        plan: dict[str, Any] = json.loads((folder / PLAN).read_text("utf-8"))
+        newer = plan["format"] > FORMAT
+    except FileNotFoundError:
+        raise InputError(f"{folder} holds no study. Give a folder that `aadstream study` wrote.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / PLAN} is damaged. Restore it from a copy.") from None
+    if newer:
+        raise InputError(f"{folder} was written by a newer aadstream (format {plan['format']}). Upgrade it.")
+    return plan
+
+
+def read_rows(folder: Path) -> list[dict[str, str]]:
+    text = (folder / TRIALS).read_text("utf-8-sig", "replace") if (folder / TRIALS).is_file() else ""
+    rows = list(csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])))
+    if any(row.get(name) is None for row in rows for name in COLUMNS):
+        raise InputError(f"{folder / TRIALS} is not as aadstream wrote it. Use a copy that was not edited.")
+    return rows
+
+
+def parts(folder: Path) -> list[Path]:
+    """The first session's files are in the folder itself, and each resumed one's in a folder of its own."""
+    later = [path for path in folder.glob("part-*") if re.fullmatch(r"part-\d+", path.name)]
+    return [folder, *sorted(later, key=lambda path: int(path.name[5:]))]
+
+
+def shown_rows(part: Path) -> list[dict[str, str]]:
+    """The rows for one part's report, without the columns that a reader can do without."""
+    folder = part.parent if part.name.startswith("part-") and (part.parent / PLAN).exists() else part
+    rows = [row for row in read_rows(folder) if (folder / row["recording"]).parent == part]
+    hidden = "participant", "recording", "stop_s", "sham_source", "block", "steering"
+    names = [name for name in (rows[0] if rows else ()) if name not in hidden and any(row[name] for row in rows)]
+    return [{name: row[name] for name in names if not name.endswith("_rt_s")} for row in rows]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else csv_text(value) if isinstance(value, str) else f"{round(value, 4):.10g}"  # type: ignore[call-overload]
+
+
+class Logbook:
+    """Rows are only ever added, and each is on the disk before the next trial begins."""
+
+    def __init__(self, folder: Path, part: Path, plan: dict[str, Any]) -> None:
+        self._folder, self._plan = folder, plan
+        ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
+        self._columns, self._recording = [*COLUMNS, *ratings], (part / "session.xdf").relative_to(folder).as_posix()
+        killed = read_plan(folder).get("under_way") if (folder / PLAN).exists() else None
+        if not (folder / TRIALS).exists():
+            self._append(self._columns)
+        elif not (folder / TRIALS).read_bytes().endswith(b"\n"):
+            with (folder / TRIALS).open("r+b") as file:
+                file.truncate(file.read().rfind(b"\n") + 1)
+        if killed and killed.pop("rows") == len(read_rows(folder)):
+            self.ended(killed | {"completed": False, "reason": KILLED})
+        write_json(folder / PLAN, plan)
+
+    def _append(self, cells: list[str]) -> None:
+        with (self._folder / TRIALS).open("a", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerow(cells)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def began(self, values: Mapping[str, Any]) -> None:
+        under_way = {"recording": self._recording, "rows": len(read_rows(self._folder)), **values}
+        write_json(self._folder / PLAN, self._plan | {"under_way": under_way})
+
+    def ended(self, values: Mapping[str, Any]) -> None:
+        values = {"participant": self._plan["participant"], "recording": self._recording, **values}
+        self._append([_cell(values.get(name)) for name in self._columns])
+        write_json(self._folder / PLAN, self._plan)
+
+
+def finished(folder: Path) -> set[int]:
+    """The trials that were completed or skipped."""
+    return {int(row["trial"]) for row in read_rows(folder) if row["completed"] == "true" or row["reason"] == SKIPPED}

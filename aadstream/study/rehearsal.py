@@ -1,0 +1,71 @@
+"""A simulated listener who follows the cues, in place of an amplifier."""
+
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from aadstream.devices import lsl
+from aadstream.recordings.caps import label_key
+from aadstream.recordings.envelopes import talker_envelopes
+from aadstream.recordings.streaminfo import eeg_header
+from aadstream.session.live.run import beside
+from aadstream.settings.learning import Effects
+from aadstream.settings.session_file import SessionSettings
+from aadstream.signals import Side
+from aadstream.simulation.listener import Listener
+from aadstream.study.protocol import CuedTrial
+
+EFFECTS = Effects(attention=3.0, tracking=3.0)
+"""Plainer than the usual simulated listener's, so that a rehearsal of a few short trials works too."""
+PUSH_S = 1 / 32
+
+
+class Rehearsal:
+    """Always the same person, so that a rehearsed calibration's model serves a rehearsed study.
+
+    Where `channels` names electrodes that the listener lacks, others stand in for them.
+    """
+
+    def __init__(self, session: int, channels: tuple[str, ...] | None, envelopes: bool) -> None:
+        self._listener, self._envelopes = Listener(0, session, effects=EFFECTS), envelopes
+        own = [label_key(name) for name in self._listener.channels]
+        channels = channels or self._listener.channels
+        self._columns = [
+            own.index(key) if (key := label_key(one)) in own else i % len(own) for i, one in enumerate(channels)
+        ]
+        self.name = f"rehearsal-{uuid.uuid4().hex[:6]}"
+        self._header = eeg_header(self.name, channels, (), self._listener.rate_hz, simulated="true")
+        self._now: tuple[CuedTrial | None, Side | None, float] = None, None, 0.0
+        self._calls = 0
+
+    def attending(self, trial: CuedTrial, side: Side | None) -> None:
+        """Is called at the cue, as the sound starts, at each change of side, and with None at the end."""
+        before, last, started_s = self._now
+        self._calls = self._calls + 1 if trial is before and last else 0
+        self._now = trial, side, lsl.local_clock() if self._calls < 2 else started_s
+
+    def send(self, stop: threading.Event) -> None:
+        outlet, rate_hz, zero_s, sent = lsl.open_outlet(self._header), self._listener.rate_hz, lsl.local_clock(), 0
+        while not stop.wait(PUSH_S):
+            stamps_s = zero_s + np.arange(sent, sent := int((lsl.local_clock() - zero_s) * rate_hz)) / rate_hz
+            (trial, side, started_s), envelopes = self._now, np.ones((len(stamps_s), 2))
+            if self._envelopes and trial and side:
+                envelopes = talker_envelopes(trial.talkers, "gammatone", trial.offset_s + stamps_s - started_s)
+            if len(stamps_s):
+                eeg = self._listener.process({"left": 1, "right": -1, None: 0}[side], envelopes)
+                outlet.push_chunk(np.ascontiguousarray(eeg[:, self._columns], np.float32), stamps_s.tolist())
+
+
+@contextmanager
+def rehearsing(settings: SessionSettings, rehearsal: Rehearsal | None) -> Iterator[SessionSettings]:
+    """The settings that find it, while it sends. With None, nothing changes."""
+    if rehearsal is None:
+        yield settings
+        return
+    lsl.library(network=False)
+    with beside(rehearsal.send, threading.Event()):
+        of_the_amplifier = dict.fromkeys(("channels", "box", "unit", "rate", "markers"))
+        yield settings.changed(**of_the_amplifier, stream=rehearsal.name, network=False, wait=30.0)

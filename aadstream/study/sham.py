@@ -1,0 +1,50 @@
+"""Steering that moves as the listener's own does, but has nothing to do with whom they attend now."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aadstream.eeg.frontend import HOPS_PER_S
+from aadstream.signals import NEUTRAL, Array
+
+SPEED_PER_S = 2.0
+
+
+class Trace(NamedTuple):
+    trial: int
+    attend: str
+    controller: str
+    steer: Array
+
+
+class Sham:
+    """A trace that stays on one side is right or wrong throughout, so every other one is mirrored."""
+
+    def __init__(self, seed: int, earlier: list[Trace], used: int) -> None:
+        self._seed, self._traces, self._used = seed, earlier, used
+
+    def add(self, trace: Trace) -> None:
+        self._traces.append(trace)
+
+    def count(self) -> None:
+        """Call when a sham trial was completed."""
+        self._used += 1
+
+    def make(self, trial: int, attend: str, controller: str, seconds: float, false_per_min: float) -> tuple[Array, str]:
+        """A steer for each hop, and where it comes from. With no trial of their own yet, it is made up."""
+        rng, hops = np.random.default_rng([self._seed, trial]), round(seconds * HOPS_PER_S) + 1
+        own = [one for one in self._traces if one.trial != trial and one.attend != "free" and len(one.steer) > 1]
+        if own := [one for one in own if one.controller == controller] or own:
+            source = own[rng.integers(len(own))]
+            steer, side, origin = (
+                np.pad(source.steer, (0, hops), "reflect")[:hops],
+                source.attend,
+                f"trial {source.trial}",
+            )
+        else:
+            changes = rng.random(hops) < (1 + 2 * false_per_min) / 60 / HOPS_PER_S
+            glide = round(HOPS_PER_S / SPEED_PER_S)
+            target = np.pad(1.0 - np.cumsum(changes) % 2, (glide - 1, 0), constant_values=NEUTRAL)
+            steer, side, origin = np.convolve(target, np.ones(glide) / glide, "valid"), "left", "made up"
+        helpful = (self._seed + self._used) % 2 == 0
+        return (steer, origin) if (side == attend) == helpful else (1 - steer, f"{origin}, mirrored")

@@ -1,0 +1,63 @@
+"""A participant at the keyboard, and what their ears got."""
+
+import csv
+import time
+
+import numpy as np
+import soundfile
+from scipy import signal
+
+from tests.rig import PATIENCE_S, address
+
+_SEEN = "return [document.body.dataset.kind, cue.textContent, options.children.length, document.body.innerText]"
+
+
+def trial_rows(folder):
+    with (folder / "trials.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def take_part(browser, live, at_each=lambda kind, words: False):
+    """Chooses option 2 of everything, until the end or until `at_each` is true. Returns all that the page showed."""
+    browser.get(address(live)[0] + "cue")
+    seen, last, since = [], None, time.monotonic()
+    while live.process.poll() is None:
+        assert time.monotonic() < since + PATIENCE_S, live.log
+        if (now := browser.execute_script(_SEEN)) == last:
+            time.sleep(0.05)
+            continue
+        last, since, (kind, words) = now, time.monotonic(), now[:2]
+        seen.append(now[3])
+        if at_each(kind, words):
+            break
+        keys = {"wait": " ", "choice": "2\ue007", "free": "\ue014"}.get(kind)  # Enter, and the right arrow
+        if keys:
+            browser.find_element("tag name", "body").send_keys(keys)
+    return seen
+
+
+def lean_db(folder, row, talkers, offset_s=0.0):
+    """For each half second of a trial, how much more of the left talker than of the right is in output.wav.
+
+    Each talker's gain is read where their own file dominates the spectrogram.
+    """
+    start_s, seconds = float(row["start_s"]), float(row["stop_s"]) - float(row["start_s"])
+
+    def power(path, from_s, length_s):
+        sound, rate_hz = soundfile.read(path, always_2d=True)
+        sound = sound[round(from_s * rate_hz) : round((from_s + length_s) * rate_hz)]
+        frame = round(0.04 * rate_hz)
+        return signal.spectrogram(sound.T, rate_hz, "hann", frame, frame - round(0.02 * rate_hz))[2].sum(0)[8:160]
+
+    left, right = (power(path, offset_s, seconds - 0.2) for path in talkers)
+    left, right = left / left.mean(), right / right.mean()
+    ears = power((folder / row["recording"]).with_name("output.wav"), max(0, start_s - 1), seconds + 2)
+    lag = np.argmax(signal.correlate(ears**0.3, (left + right) ** 0.3 - np.mean((left + right) ** 0.3), "valid")[0])
+    ears = ears[:, lag : lag + left.shape[1]]
+
+    def gain_db(own, other, at):
+        own, other, heard = own[:, at : at + 25], other[:, at : at + 25], ears[:, at : at + 25]
+        plain = (own > 300 * other) & (own > 0.3)
+        return 10 * np.log10(np.median(heard[plain] / own[plain])) if plain.sum() > 8 else np.nan
+
+    return np.array([gain_db(left, right, at) - gain_db(right, left, at) for at in range(0, left.shape[1] - 24, 25)])
