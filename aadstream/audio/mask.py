@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
-from scipy.signal import lfilter
 
 from aadstream.audio.convolve import Convolver
 from aadstream.signals import Array
@@ -37,6 +36,11 @@ def hop_frames(rate_hz: int) -> int:
 
 def band_centres_hz(rate_hz: int) -> Array:
     return np.fft.rfftfreq(ANALYSIS_HOPS * hop_frames(rate_hz), 1 / rate_hz)
+
+
+def _power(spectra: Array) -> Array:
+    """The offset keeps silence from slow, denormal numbers."""
+    return np.asarray((spectra * spectra.conj()).real + np.float32(1e-24))
 
 
 def _lean(powers: Array) -> Array:
@@ -72,8 +76,8 @@ class MaskBeams:
         return np.asarray(responses.transpose(0, 2, 1) @ np.exp(-2j * np.pi * turns))
 
     def powers(self, spectra: Array) -> Array:
-        """`(any, mics, bands)` to `(any, 2, bands)`. The offset keeps silence from slow, denormal numbers."""
-        return np.asarray(np.abs((spectra[:, None] * self.weights).sum(axis=2)) ** 2 + np.float32(1e-24))
+        """`(any, mics, bands)` to `(any, 2, bands)`."""
+        return _power((spectra[:, None] * self.weights).sum(axis=2))
 
     def lone_powers(self, responses: Array) -> Array:
         """`(directions, 3, bands)` of a lone sound: steered left, steered right and unprocessed, before any fit."""
@@ -127,24 +131,14 @@ class _Bands:
         return np.concatenate([ready[:count], self._delayed], axis=1)
 
 
-class _Smoother:
-    def __init__(self, seconds: float, beams: MaskBeams) -> None:
-        pole = np.exp(-hop_frames(beams.rate_hz) / (seconds * beams.rate_hz))
-        self._filter = np.array([1 - pole], np.float32), np.array([1, -pole], np.float32)
-        self._state = np.zeros((1, 2, beams.steepness.shape[1]), np.float32)
-
-    def __call__(self, powers: Array) -> Array:
-        if len(powers):
-            powers, self._state = lfilter(*self._filter, powers, axis=0, zi=self._state)
-        return powers
-
-
 class Masker:
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
         self._beams, self._microphones, bands = beams, beams.direct.shape[2], beams.steepness.shape[1]
         self._fitted = Convolver(beams.unfitted(), block_frames) if beams.adaptive else None
         self._bands = _Bands(beams.rate_hz, self._microphones + 4 * beams.adaptive)
-        self._smooth, self._smooth_fitted = _Smoother(SMOOTHING_S, beams), _Smoother(FITTED_SMOOTHING_S, beams)
+        seconds = np.repeat([SMOOTHING_S, FITTED_SMOOTHING_S][: 1 + beams.adaptive], 2)[:, None]
+        self._poles = np.exp(-hop_frames(beams.rate_hz) / (seconds * beams.rate_hz)).astype(np.float32)
+        self._smoothed = np.zeros((len(seconds), bands), np.float32)
         self._says = np.vstack([beams.steepness, np.zeros((int(beams.adaptive), bands), np.float32)])
         self._unfitted_says = self._says
         self._fading = np.zeros(0, np.float32)
@@ -166,10 +160,13 @@ class Masker:
             np.hstack([microphones[:, :count], self._fitted.process(microphones)]) if self._fitted else microphones
         )
         spectra = self._bands.analyse(signals)
-        powers = self._smooth(self._beams.powers(spectra[:, :count]))
+        powers = self._beams.powers(spectra[:, :count])
         if self._fitted:
-            ears = np.abs(spectra[:, count:]) ** 2 + np.float32(1e-24)
-            powers = np.concatenate([powers, self._smooth_fitted(ears[:, 0::2] + ears[:, 1::2])], axis=1)
+            ears = _power(spectra[:, count:])
+            powers = np.concatenate([powers, ears[:, 0::2] + ears[:, 1::2]], axis=1)
+        for hop in powers:  # smoothed, and scaled alike within each pair of beams
+            hop += self._poles * self._smoothed
+            self._smoothed = hop
         if len(self._fading):
             old = np.zeros((len(powers), 1, 1), np.float32)
             old[: len(self._fading), 0, 0], self._fading = self._fading[: len(old)], self._fading[len(old) :]

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from aadstream.decoding.decisions import Decision
-from aadstream.recordings.labels import sides_at
-from aadstream.recordings.recording import Trial
 from aadstream.session.live.session import LiveSession
 from aadstream.session.outcome import figures
 from aadstream.session.track import Row, Track
@@ -19,6 +17,7 @@ from aadstream.study.screens import Interrupted, Screens
 LOST_S = 1.0
 """A trial in which the EEG, the decoder or the sound fails for longer than this is interrupted."""
 _STEERS = {"left": 1.0, "right": 0.0, None: NEUTRAL}
+_SIGNS = {"left": 1, "right": -1, None: 0}
 
 
 class TrialRun:
@@ -37,27 +36,28 @@ class TrialRun:
         self._condition: Condition = protocol.conditions[trial.condition]
         self._sham, self._attending = sham, attending
         self._side: Side | None = next((side for side in SIDES if side == trial.attend), None)
-        self._labels: list[tuple[float, Side]] = []
+        self._sides: list[int] = []
         self._rows: list[Row] = []
         self._playing, self._lost_s, self._fault = False, 0.0, ""
         self.results: dict[str, Any] = {}
 
     def _steering(self, decision: Decision) -> float:
         """Runs in the loop."""
-        kind = self._condition.steering
-        value = decision.steer if kind == "decoded" else _STEERS[self._side] if kind == "oracle" else NEUTRAL
+        kind, side = self._condition.steering, self._side
+        value = decision.steer if kind == "decoded" else _STEERS[side] if kind == "oracle" else NEUTRAL
         if self._sham is not None:
             hop = round(self._session.player.played_s / self._session.decoder.hop_s) * self._playing
             value = float(self._sham[min(hop, len(self._sham) - 1)])
         if self._playing:
             self._rows.append(Row(decision, self._condition.beams.depth, value))
+            self._sides.append(_SIGNS[side])
             if decision.status in ("stale", "gap"):
                 self._lost_s, self._fault = self._lost_s + self._session.decoder.hop_s, decision.detail
         return value
 
     def _attend(self, side: Side) -> None:
         self._side = side
-        self._labels.append((self._session.desk.mark(side), side))
+        self._session.desk.mark(side)
         self._attending(side)
 
     def _listen(self, until_s: float) -> None:
@@ -112,16 +112,12 @@ class TrialRun:
             time.sleep(0.1)  # the sound fades out before anything else is prepared
             session.desk.steering = lambda decision: NEUTRAL
             levels_db = session.player.sound.calibration and session.recorder.levels.levels_db(first_level)
-            self.results |= self._figures(stop_s) | {
-                "stop_s": stop_s,
-                "level_db_spl": levels_db[0] if levels_db else None,
-            }
+            self.results |= self._figures() | {"stop_s": stop_s, "level_db_spl": levels_db[0] if levels_db else None}
 
-    def _figures(self, stop_s: float) -> dict[str, Any]:
-        track, ends_s = Track(), [*(time_s for time_s, _ in self._labels[1:]), stop_s]
+    def _figures(self) -> dict[str, Any]:
+        track = Track()
         track.extend(self._rows)
-        labels = [Trial(start_s, end_s, side) for (start_s, side), end_s in zip(self._labels, ends_s, strict=False)]
-        found = figures(track, sides_at(labels, track["time_s"]))
+        found = figures(track, np.array(self._sides, np.int8))
         return {name: found[name] for name in ("accuracy", "attended_share", "false_switches_per_min")}
 
     @property
