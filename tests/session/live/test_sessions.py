@@ -30,6 +30,7 @@ from aadstream.study.calibration import calibration_protocol
 from aadstream.study.verdict import verdict
 from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
+from tests.study.participant import trial_rows
 from tests.support import AADSTREAM, DEMO_MODEL, assert_same_posteriors, decisions, level_db, planted, scored, summary
 from tests.training.test_decoders import SCORE, SIDE, examples_of, small
 
@@ -122,7 +123,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
         ) as calibration:
             calibration.row(label="left")
             foreign.push_sample(["right"])
-            amp.holding = True  # the talkers wait for the EEG
+            amp.holding = True  # the trial is interrupted, and the next waits for the EEG
             calibration.row(calibration.row(status="stale") + 40)
             assert calibration.log.count("Trial ") < 6
             amp.holding = False
@@ -138,7 +139,10 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             live.row(len(live.rows()), steer=0.0)
             live.finish(interrupt=True)
     events = json.loads(subprocess.check_output([*AADSTREAM, "inspect", folder / "session.xdf", "--json"]))["events"]
-    assert (events["left"], events["right"], events["stop"], events["other: right"]) == (5, 5, 10, 1)
+    tries = trial_rows(folder)
+    assert [row["trial"] for row in tries if row["completed"] == "true"] == [str(n) for n in range(1, 11)]
+    assert any("no EEG" in row["reason"] for row in tries) and events["other: right"] == 1
+    assert events["left"] + events["right"] == events["stop"] == sum(bool(row["start_s"]) for row in tries)
     page, found = (folder / "report.html").read_text(), summary(folder)
     assert (
         re.search('class="success"><b>This model is good enough to go live', page)

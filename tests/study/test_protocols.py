@@ -1,0 +1,101 @@
+"""Study files, the balance of conditions, sham traces and the logbook, with no session."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from aadstream.shipped import DEMO_TALKERS
+from aadstream.study import logbook, results
+from aadstream.study.balance import balanced
+from aadstream.study.sham import Sham, Trace
+from aadstream.study.study_file import read_study
+from tests.conftest import ROOT
+
+EXAMPLE = ROOT / "replay" / "study" / "study.toml"
+FILES = ",".join(map(str, DEMO_TALKERS))
+TWO = '[conditions.a]\nsteering = "decoded"\n[conditions.b]\nsteering = "off"\n'
+
+
+def write_study(folder, rows, columns="", keys=""):
+    table = f"left,right,attend,seconds{columns}\n" + "".join(f"{FILES},{row}\n" for row in rows)
+    (folder / "table.csv").write_text(table, "utf-8")
+    (folder / "study.toml").write_text(f'trials = "table.csv"\nrt60 = 0\n{keys}', "utf-8")
+    return folder / "study.toml"
+
+
+@pytest.mark.parametrize(
+    "row, columns, keys, words",
+    [
+        ("left,60", "", "", ["left.flac lasts 45.5 s", "line 2"]),
+        ("left,10,40", ",offset_s", "", ["needs 50 s"]),
+        ("up,5", "", "", ["'up'"]),
+        ("left,5,7", ",switch_s", "", ["switch_s"]),
+        ("left,5,c", ",condition", TWO, ["'c'"]),
+        ("left,5,Who?,a|b,c", ",question,answers,correct", "", ["none of a | b"]),
+        ("left,5,Who?,a", ",question,answers", "", ["2 to 9"]),
+        ("left,5,Who?", ",questoin", "", ["'question'"]),
+        ("left,5", "", "blnd = true", ["blind"]),
+        ("left,5", "", "format = 99", ["99"]),
+        ("left,5", "", '[conditions.a]\nsteering = "shame"', ["'a'", "sham"]),
+        ("left,5", "", '[conditions.a]\nsteering = "off"\ndepth = 900', ["'a'", "900"]),
+        ("left,5", "", '[[ratings]]\nname = "answer"\ntext = "?"', ["'answer'"]),
+        ("left,5", "", '[[ratings]]\nname = "effort"\ntext = "?"\nscale = [7, 1]', ["scale"]),
+    ],
+)
+def test_a_wrong_study_is_refused_before_anything_is_written(cli, tmp_path, row, columns, keys, words):
+    study = write_study(tmp_path, [row], columns, keys)
+    cli("study", study, "--participant", "P1", "--rehearse", "--out", tmp_path / "out").refused(*words)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_example_is_in_order_and_balanced(cli):
+    assert "closed 3, open 2, oracle 2, sham 2" in cli("study", EXAMPLE, "--check").out
+    protocol = read_study(EXAMPLE, {})[0]
+    plans = [balanced(protocol, f"P{number:02}").trials[1:9] for number in range(4, 12)]
+    for plan in plans:
+        assert set(Counter((trial.attend, trial.condition) for trial in plan).values()) == {1}
+    for trials in zip(*plans[:4], strict=True):
+        assert {trial.condition for trial in trials} == set(protocol.conditions)
+    assert balanced(protocol, "Zoë") == balanced(protocol, "Zoë") and plans[4] not in plans[:4]
+
+
+@pytest.mark.parametrize("own", [True, False])
+def test_sham_steering_helps_as_often_as_it_harms(own):
+    earlier = [Trace(1, "right", "hmm", np.linspace(0.2, 0, 100))] * own
+    sham, starts = Sham(3, earlier, 0), []
+    for trial, side in enumerate(["left", "left", "right", "left", "right", "right"], 2):
+        steer, origin = sham.make(trial, side, "hmm", 20, 1.0)
+        sham.count()
+        assert len(steer) == 321 and origin.startswith("trial 1" if own else "made up")
+        assert np.abs(np.diff(steer)).max() < 0.2
+        starts.append((steer[8] > 0.5) == (side == "left"))
+    assert sum(starts) == 3
+
+
+def test_a_killed_trial_and_a_torn_row_leave_a_whole_table(tmp_path):
+    protocol = balanced(read_study(write_study(tmp_path, ["left,5"] * 2, keys=TWO), {})[0], "P1")
+    plan = logbook.describe(protocol, "P1")
+    book = logbook.Logbook(tmp_path, tmp_path, plan)
+    book.ended({"trial": 1, "completed": True, "answer": "=1+1"})
+    book.began({"trial": 2})
+    with (tmp_path / "trials.csv").open("a") as file:
+        file.write("P1,2,a,le")
+    logbook.Logbook(tmp_path, tmp_path / "part-2", plan)
+    rows = [(row["trial"], row["completed"], row["answer"], row["reason"]) for row in logbook.read_rows(tmp_path)]
+    assert rows == [("1", "true", "'=1+1", ""), ("2", "false", "", logbook.KILLED)]
+    assert logbook.finished(tmp_path) == {1}
+
+
+def test_paired_differences_count_each_participant_once_and_each_trial_by_its_last_try(tmp_path):
+    study = write_study(tmp_path, ["left,5"] * 2, keys=TWO + '[[ratings]]\nname = "effort"\ntext = "?"')
+    for who, efforts in {"P1": (1, 2), "P2": (3, 5), "P3": (4, 7)}.items():
+        (folder := tmp_path / who).mkdir()
+        book = logbook.Logbook(folder, folder, logbook.describe(balanced(read_study(study, {})[0], who), who))
+        for trial, condition, effort in [(1, "a", 7), (1, "a", efforts[0]), (2, "b", efforts[1])]:
+            book.ended({"trial": trial, "condition": condition, "completed": True, "effort": effort})
+        book.ended({"trial": 2, "condition": "b", "completed": False, "effort": 1})
+    rows, summary = results.join([tmp_path / who for who in ("P1", "P2", "P3")])
+    (difference,) = summary["outcomes"]["effort"]["differences"]
+    assert (len(rows), summary["trials"], difference["mean"]) == (12, 6, -2)
+    assert difference["interval"] == pytest.approx([-2 - 4.303 / 3**0.5, -2 + 4.303 / 3**0.5], abs=1e-3)

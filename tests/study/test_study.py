@@ -1,0 +1,121 @@
+"""Whole studies in rehearsal: on JACK, by keyboard in Chromium, and through to the joint report and BIDS."""
+
+import csv
+import getpass
+import json
+import os
+import socket
+import subprocess
+from pathlib import Path
+
+import bids_validator_deno
+import mne_bids
+import numpy as np
+import pytest
+from deno import find_deno_bin
+
+from aadstream.shipped import DEMO_TALKERS
+from aadstream.study.logbook import KILLED
+from tests.rig import Live, address, text, until
+from tests.study.participant import lean_db, take_part, trial_rows
+from tests.study.test_protocols import write_study
+from tests.support import decisions, summary
+
+pytestmark = pytest.mark.realtime
+STEERINGS = ("decoded", "off", "oracle", "sham")
+KEYS = """cue_seconds = 1.5
+rest_seconds = 0
+controller = "hmm"
+block = 1024
+text = { left = "Écoutez à <b>gauche</b>", right = "右" }
+ratings = [{ name = "effort", text = "How hard?" }]
+""" + "".join(f'[conditions.secret-{name}]\nsteering = "{name}"\n' for name in STEERINGS)
+
+
+def rehearsal(study, who, *more, env=None):
+    return Live(
+        study.parent / who, study, "--participant", who, "--rehearse", *more, command="study", model=None, env=env
+    )
+
+
+def test_from_rehearsal_through_a_kill_to_the_joint_report_and_bids(browser, jack, cli, tmp_path):
+    rows = [f"{side},4,Who?,she|=he,2" for side in ("left", "right", "right", "left")] + ["free,2,,,"]
+    study = write_study(tmp_path, rows, ",question,answers,correct", KEYS)
+    with rehearsal(study, "P1", env=jack.env) as live:
+        seen = take_part(browser, live)
+        live.finish()
+    assert "Écoutez à <b>gauche</b>" in "".join(seen) and "secret" not in "".join(seen)
+    with rehearsal(study, "P2", env=jack.env) as live:
+        take_part(browser, live, lambda kind, words: kind == "choice" and len(trial_rows(live.folder)) >= 2)
+    before = {path: path.read_bytes() for path in live.folder.iterdir() if path.name != "study.json"}
+    cli("study", study, "--participant", "P2", "--rehearse", "--out", live.folder).refused("--resume")
+    cli("study", study, "--participant", "P3", "--rehearse", "--out", live.folder, "--resume").refused("participant")
+    with rehearsal(study, "P2", "--resume", env=jack.env) as live:
+        take_part(browser, live)
+        live.finish()
+    assert all(path.read_bytes().startswith(content) for path, content in before.items())
+    assert [row["reason"] for row in trial_rows(live.folder)].count(KILLED) == 1
+
+    folders = [tmp_path / "P1", tmp_path / "P2"]
+    for folder in folders:
+        done = [row for row in trial_rows(folder) if row["completed"] == "true"]
+        assert [row["trial"] for row in done] == list("12345") and {row["effort"] for row in done} == {"2"}
+        assert {(row["answer"], row["correct"]) for row in done[:4]} == {("'=he", "true")}
+        assert {row["steering"] for row in done[:4]} == set(STEERINGS)
+        for row in done[:4]:
+            hops = decisions((folder / row["recording"]).parent)
+            late = [hop for hop in hops if float(row["start_s"]) + 2 < hop["time_s"] < float(row["stop_s"]) - 0.5]
+            applied, steer = (np.mean([hop[name] for hop in late]) for name in ("applied", "steer"))
+            cued = float(row["attend"] == "left")
+            assert applied == pytest.approx(
+                {"decoded": steer, "off": 0.5, "oracle": cued}.get(row["steering"], applied)
+            )
+            assert abs(steer - cued) < 0.3  # the decoder runs in every condition
+            assert np.nanmedian(lean_db(folder, row, DEMO_TALKERS)[4:]) == pytest.approx(12 * (2 * applied - 1), abs=5)
+
+    assert cli("report", *folders, "--out", tmp_path / "joint").code == 0
+    joint = summary(tmp_path / "joint")
+    assert (joint["trials"], joint["simulated"], len(joint["outcomes"]["effort"]["differences"])) == (10, True, 6)
+
+    bids = tmp_path / "bids"
+    assert cli("export", *folders, "--bids", bids).code == 0
+    validator = Path(bids_validator_deno.__file__).with_name("bids-validator.js")
+    offline = [find_deno_bin(), "run", "--allow-read", "--allow-env", "--deny-net", "--no-prompt", validator, bids]
+    checked = subprocess.run(offline, env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"}, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+    words = "".join(path.read_text("utf-8") for path in bids.rglob("*") if path.is_file() and path.suffix != ".eeg")
+    assert not any(private in words for private in (socket.gethostname(), tmp_path.name, f"/{getpass.getuser()}/"))
+    path = mne_bids.BIDSPath("P2", task="listening", run=2, datatype="eeg", root=bids)
+    assert len(mne_bids.read_raw_bids(path, verbose="error").ch_names) == 64
+    with path.update(suffix="events", extension=".tsv").fpath.open(encoding="utf-8") as file:
+        events = list(csv.DictReader(file, delimiter="\t"))
+    trial = next(one for one in events if one["trial_type"] == "trial")
+    assert (len(trial["left_sha256"]), trial["answer"], trial["effort"]) == (64, "'=he", "2")
+    assert {"answer==he", "rating effort=2", "report=right"} <= {one["value"] for one in events}
+
+
+def test_a_blind_experimenter_can_start_pause_repeat_and_skip(browser, tmp_path):
+    keys = 'blind = true\ndashboard = true\ncue_seconds = 0.2\n[conditions.secret]\nsteering = "oracle"'
+    with rehearsal(write_study(tmp_path, ["left,40", "right,2"], keys=keys), "P1") as live:
+        browser.get(address(live)[0])
+        for button, rows in (("start", 0), ("pause", 1), ("start", 1), ("repeat", 2), ("skip", 3)):
+            if button == "start":
+                until(lambda: browser.find_element("id", "start").is_displayed() and "Start" in live.log)
+                until(browser.find_element("id", "start").is_enabled)
+            else:
+                live.row(len(live.rows()) + 8, label="left")
+                assert text(browser, "level") == "hidden" and "secret" not in browser.page_source
+                assert not browser.find_element("id", "steering").is_displayed()
+            browser.find_element("id", button).click()
+            until(lambda rows=rows: len(trial_rows(live.folder)) >= rows)
+        live.finish()
+    assert [row["reason"] for row in trial_rows(live.folder)] == ["paused", "repeated", "skipped", ""]
+    assert "secret" not in live.log
+
+
+def test_a_rehearsed_calibration_passes(tmp_path):
+    plan = ("--trials", 12, "--trial-seconds", 3, "--cue-seconds", 0.3, "--rest-seconds", 0, "--decoder", "csp")
+    with Live(tmp_path / "run", "--rehearse", *plan, "--rt60", 0, command="calibrate", model=None) as live:
+        live.finish()
+    assert (summary(live.folder)["good_enough"], summary(live.folder)["simulated"]) == (True, True)
+    assert json.loads((live.folder / "study.json").read_text())["format"] == 1
