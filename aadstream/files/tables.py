@@ -4,8 +4,8 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -54,7 +54,9 @@ def _header(cell: str) -> tuple[str, str]:
     return "".join(words), "".join(unit for unit in units if unit != "in")
 
 
-def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
+def _split(
+    path: Path, lines: Sequence[str], delimiter: str, first: int = 0, clean: Callable[[str], str] = _clean
+) -> Iterator[tuple[int, list[str]]]:
     """The number and cells of each row that is neither blank nor a comment."""
     text = [(line.strip() if delimiter == " " else line) + "\n" for line in lines[first:]]
     reader = csv.reader([*text, _END], delimiter=delimiter, skipinitialspace=True)
@@ -66,7 +68,7 @@ def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> 
             if row and row[-1].endswith(_END):
                 raise InputError(f"{path}, line {line + 1}: a quote is opened and never closed. Close or remove it.")
             line = first + reader.line_num
-            cells = [_clean(cell) for cell in row]
+            cells = [clean(cell) for cell in row]
             if any(cells) and not _COMMENT.match(cells[0]):
                 yield line, cells
     except csv.Error as error:
@@ -165,8 +167,13 @@ def _match(path: Path, line: int, cells: list[str], columns: Columns) -> dict[st
     return found
 
 
-def find_table(path: Path, required: Columns, optional: Columns | None = None) -> Table | None:
-    """The table under the first line that has all the `required` headers, if any line has."""
+def find_table(
+    path: Path, required: Columns, optional: Columns | None = None, verbatim: Sequence[str] = ()
+) -> Table | None:
+    """The table under the first line that has all the `required` headers, if any line has.
+
+    Typographic signs become plain ones, except in the `verbatim` columns, which hold prose or the names of files.
+    """
     lines = read_text(path).split("\n")
     for index, text in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
@@ -180,8 +187,16 @@ def find_table(path: Path, required: Columns, optional: Columns | None = None) -
             if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
                 found |= _match(path, index + 1, header, optional or {})
                 rows = _rows(path, _split(path, lines, delimiter, index + 1), header, found)
+                if places := {name: found[name][0] for name in verbatim if name in found}:
+                    rows = _as_written(rows, dict(_split(path, lines, delimiter, index + 1, str.strip)), places)
                 return _with_units(Table(path, tuple(rows), {column: unit for column, (_, unit) in found.items()}))
     return None
+
+
+def _as_written(rows: Iterator[Row], written: dict[int, list[str]], places: dict[str, int]) -> Iterator[Row]:
+    for row in rows:
+        own = {name: written[row.line][place] for name, place in places.items() if row.cells[name]}
+        yield replace(row, cells={**row.cells, **own})
 
 
 def _with_units(table: Table) -> Table:
@@ -220,9 +235,9 @@ def _rows(
         yield Row(line, {column: cells[index] for column, (index, _) in found.items()}, others)
 
 
-def read_table(path: Path, required: Columns, optional: Columns | None = None) -> Table:
+def read_table(path: Path, required: Columns, optional: Columns | None = None, verbatim: Sequence[str] = ()) -> Table:
     """Any delimiter, letter case and column order; titles, comments and blank rows are passed over."""
-    table = find_table(path, required, optional)
+    table = find_table(path, required, optional, verbatim)
     if table is None:
         raise InputError(f"{path} has no header line with the columns {', '.join(required)}. Add one.")
     if not table.rows:

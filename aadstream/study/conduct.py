@@ -92,11 +92,7 @@ def _sham(place: Place, protocol: Protocol) -> Sham:
         for row in (row for row in rows if row["recording"] == recording):
             during = (track["time_s"] >= float(row["start_s"])) & (track["time_s"] < float(row["stop_s"]))
             trial = protocol.trials[int(row["trial"]) - 1]
-            traces.append(
-                Trace(
-                    trial.number, trial.attend, protocol.conditions[trial.condition].controller, track["steer"][during]
-                )
-            )
+            traces.append(Trace(trial, protocol.conditions[trial.condition].controller, track["steer"][during]))
     used = sum(row["steering"] == "sham" and row["practice"] != "true" for row in rows)
     return Sham(participant_number(place.plan["participant"]), traces, used)
 

@@ -146,6 +146,6 @@ class Director:
             self._logbook.ended(row | run.results | {"completed": False, "reason": reasons.get(str(why), str(why))})
             raise
         self._logbook.ended(row | run.results | {"completed": True})
-        self._sham.add(Trace(trial.number, trial.attend, condition.controller, run.own_steer))
+        self._sham.add(Trace(trial, condition.controller, run.own_steer))
         if sham is not None and not trial.practice:
             self._sham.count()

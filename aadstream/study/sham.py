@@ -6,13 +6,13 @@ import numpy as np
 
 from aadstream.eeg.frontend import HOPS_PER_S
 from aadstream.signals import NEUTRAL, Array
+from aadstream.study.protocol import CuedTrial
 
 SPEED_PER_S = 2.0
 
 
 class Trace(NamedTuple):
-    trial: int
-    attend: str
+    trial: CuedTrial
     controller: str
     steer: Array
 
@@ -33,13 +33,15 @@ class Sham:
     def make(self, trial: int, attend: str, controller: str, seconds: float, false_per_min: float) -> tuple[Array, str]:
         """A steer for each hop, and where it comes from. With no trial of their own yet, it is made up."""
         rng, hops = np.random.default_rng([self._seed, trial]), round(seconds * HOPS_PER_S) + 1
-        own = [one for one in self._traces if one.trial != trial and one.attend != "free" and len(one.steer) > 1]
+        own = [one for one in self._traces if one.trial.number != trial and len(one.steer) > 1]
+        # A cued switch could fall on this trial's own, and tie the trace to their attention after all.
+        own = [one for one in own if one.trial.attend != "free" and one.trial.switch_s is None]
         if own := [one for one in own if one.controller == controller] or own:
             source = own[rng.integers(len(own))]
             steer, side, origin = (
                 np.pad(source.steer, (0, hops), "reflect")[:hops],
-                source.attend,
-                f"trial {source.trial}",
+                source.trial.attend,
+                f"trial {source.trial.number}",
             )
         else:
             changes = rng.random(hops) < (1 + 2 * false_per_min) / 60 / HOPS_PER_S

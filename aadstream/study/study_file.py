@@ -68,13 +68,19 @@ def _condition(name: str, keys: dict[str, Any], settings: SessionSettings, folde
 def _question(table: Table, row: Row) -> tuple[str, tuple[str, ...], str]:
     """`correct` is one of the answers, or its number."""
     question, listed, correct = (row.cells.get(name, "") for name in ("question", "answers", "correct"))
-    answers = tuple(one.strip() for one in listed.split("|" if "|" in listed else ";") if one.strip())
+    answers = tuple(
+        one.strip()
+        for one in listed.replace("\uff5c", "|").split("|" if {"|", "\uff5c"} & {*listed} else ";")
+        if one.strip()
+    )
     if not (question or answers or correct):
         return "", (), ""
     if not question or not 2 <= len(set(answers)) == len(answers) <= MOST_OPTIONS:
         raise table.error(row, f"a question needs 2 to {MOST_OPTIONS} different answers, with | between them.")
     matches = [one for one in answers if one.casefold() == correct.casefold()]
-    matches = matches or [one for number, one in enumerate(answers, 1) if correct == str(number)]
+    matches = matches or [
+        one for number, one in enumerate(answers, 1) if correct.isdecimal() and int(correct) == number
+    ]
     if correct and not matches:
         raise table.error(row, f"the correct answer {correct!r} is none of {' | '.join(answers)}.")
     return question, answers, matches[0] if matches else ""
@@ -122,7 +128,9 @@ def _read_trials(path: Path, conditions: list[str]) -> tuple[CuedTrial, ...]:
         return sum(len(block) for block in file.blocks(file.rate_hz)) / file.rate_hz
 
     required = {"left": (), "right": (), "attend": ("side",), "seconds": ("duration", "length")}
-    table = read_table(path, required, dict.fromkeys(_OPTIONAL, ()))
+    table = read_table(
+        path, required, dict.fromkeys(_OPTIONAL, ()), ("left", "right", "question", "answers", "correct")
+    )
     for header in table.rows[0].others:  # a mistyped column would be dropped, and its questions with it
         close = difflib.get_close_matches(header.lower(), [one for one in _OPTIONAL if one not in table.units], 1, 0.8)
         if close:

@@ -46,7 +46,7 @@ class TrialRun:
         kind, side = self._condition.steering, self._side
         value = decision.steer if kind == "decoded" else _STEERS[side] if kind == "oracle" else NEUTRAL
         if self._sham is not None:
-            hop = round(self._session.player.played_s / self._session.decoder.hop_s) * self._playing
+            hop = round(self._session.player.played_s / self._session.decoder.hop_s) * ("start_s" in self.results)
             value = float(self._sham[min(hop, len(self._sham) - 1)])
         if self._playing:
             self._rows.append(Row(decision, self._condition.beams.depth, value))

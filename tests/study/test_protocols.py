@@ -8,6 +8,7 @@ import pytest
 from aadstream.shipped import DEMO_TALKERS
 from aadstream.study import logbook, results
 from aadstream.study.balance import balanced
+from aadstream.study.protocol import CuedTrial
 from aadstream.study.sham import Sham, Trace
 from aadstream.study.study_file import read_study
 from tests.conftest import ROOT
@@ -62,14 +63,15 @@ def test_the_example_is_in_order_and_balanced(cli):
 
 @pytest.mark.parametrize("own", [True, False])
 def test_sham_steering_helps_as_often_as_it_harms(own):
-    earlier = [Trace(1, "right", "hmm", np.linspace(0.2, 0, 100))] * own
+    earlier = [Trace(CuedTrial(1, DEMO_TALKERS, "right", 6), "hmm", np.linspace(0.2, 0, 100))] * own
+    earlier.append(Trace(CuedTrial(9, DEMO_TALKERS, "left", 6, switch_s=3), "hmm", np.linspace(1, 0, 100)))
     sham, starts = Sham(3, earlier, 0), []
     for trial, side in enumerate(["left", "left", "right", "left", "right", "right"], 2):
         steer, origin = sham.make(trial, side, "hmm", 20, 1.0)
         sham.count()
         assert len(steer) == 321 and origin.startswith("trial 1" if own else "made up")
         assert np.abs(np.diff(steer)).max() < 0.2
-        starts.append((steer[8] > 0.5) == (side == "left"))
+        starts.append((steer[0] > 0.5) == (side == "left"))
     assert sum(starts) == 3
 
 
@@ -99,3 +101,10 @@ def test_paired_differences_count_each_participant_once_and_each_trial_by_its_la
     (difference,) = summary["outcomes"]["effort"]["differences"]
     assert (len(rows), summary["trials"], difference["mean"]) == (12, 6, -2)
     assert difference["interval"] == pytest.approx([-2 - 4.303 / 3**0.5, -2 + 4.303 / 3**0.5], abs=1e-3)
+
+
+def test_questions_stay_as_they_were_typed(tmp_path):
+    question = "部屋は何m²\uff1f 1\u20132"
+    study = write_study(tmp_path, [f"left,5,{question},½|x²,x²"], ",question,answers,correct")
+    (trial,) = read_study(study, {})[0].trials
+    assert (trial.question, trial.answers, trial.correct) == (question, ("½", "x²"), "x²")

@@ -4,6 +4,7 @@ import csv
 import getpass
 import json
 import os
+import re
 import socket
 import subprocess
 from pathlib import Path
@@ -62,16 +63,18 @@ def test_from_rehearsal_through_a_kill_to_the_joint_report_and_bids(browser, jac
         assert [row["trial"] for row in done] == list("12345") and {row["effort"] for row in done} == {"2"}
         assert {(row["answer"], row["correct"]) for row in done[:4]} == {("'=he", "true")}
         assert {row["steering"] for row in done[:4]} == set(STEERINGS)
+        heard_db = {row["steering"]: np.nanmedian(lean_db(folder, row, DEMO_TALKERS)[4:]) for row in done[:4]}
+        assert abs(heard_db["off"]) < 5
         for row in done[:4]:
             hops = decisions((folder / row["recording"]).parent)
             late = [hop for hop in hops if float(row["start_s"]) + 2 < hop["time_s"] < float(row["stop_s"]) - 0.5]
-            applied, steer = (np.mean([hop[name] for hop in late]) for name in ("applied", "steer"))
+            applied, steer = (np.mean([float(hop[name]) for hop in late]) for name in ("applied", "steer"))
             cued = float(row["attend"] == "left")
             assert applied == pytest.approx(
                 {"decoded": steer, "off": 0.5, "oracle": cued}.get(row["steering"], applied)
             )
             assert abs(steer - cued) < 0.3  # the decoder runs in every condition
-            assert np.nanmedian(lean_db(folder, row, DEMO_TALKERS)[4:]) == pytest.approx(12 * (2 * applied - 1), abs=5)
+            assert heard_db[row["steering"]] - heard_db["off"] == pytest.approx(9 * (2 * applied - 1), abs=4)
 
     assert cli("report", *folders, "--out", tmp_path / "joint").code == 0
     joint = summary(tmp_path / "joint")
@@ -84,7 +87,7 @@ def test_from_rehearsal_through_a_kill_to_the_joint_report_and_bids(browser, jac
     checked = subprocess.run(offline, env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"}, capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout + checked.stderr
     words = "".join(path.read_text("utf-8") for path in bids.rglob("*") if path.is_file() and path.suffix != ".eeg")
-    assert not any(private in words for private in (socket.gethostname(), tmp_path.name, f"/{getpass.getuser()}/"))
+    assert not re.search(rf"\b{re.escape(socket.gethostname())}\b|{tmp_path.name}|/{getpass.getuser()}/", words)
     path = mne_bids.BIDSPath("P2", task="listening", run=2, datatype="eeg", root=bids)
     assert len(mne_bids.read_raw_bids(path, verbose="error").ch_names) == 64
     with path.update(suffix="events", extension=".tsv").fpath.open(encoding="utf-8") as file:
@@ -116,6 +119,8 @@ def test_a_blind_experimenter_can_start_pause_repeat_and_skip(browser, tmp_path)
 def test_a_rehearsed_calibration_passes(tmp_path):
     plan = ("--trials", 12, "--trial-seconds", 3, "--cue-seconds", 0.3, "--rest-seconds", 0, "--decoder", "csp")
     with Live(tmp_path / "run", "--rehearse", *plan, "--rt60", 0, command="calibrate", model=None) as live:
+        for number in range(1, 13):
+            until(lambda number=number: f"Trial {number} of" in live.log)
         live.finish()
     assert (summary(live.folder)["good_enough"], summary(live.folder)["simulated"]) == (True, True)
     assert json.loads((live.folder / "study.json").read_text())["format"] == 1
