@@ -1,9 +1,12 @@
 """Files as each format version stored them, from simulated EEG. They are never edited."""
 
+import shutil
+
 import numpy as np
 import pytest
 import pyxdf
 
+from aadstream.devices.headphones import read_calibrations
 from aadstream.evaluation.experiment import load_experiment
 from tests.conftest import ROOT
 from tests.support import column, decisions, summary
@@ -19,3 +22,15 @@ def test_what_was_stored_still_opens_and_gives_the_same_decisions(cli, folder, t
     assert (rows[-1]["status"], rows[-1]["label"], summary(tmp_path)["settings"]["depth"]) == ("ok", "left", 20)
     assert any("will calm it" in text for text in summary(tmp_path)["warnings"]) == (folder.name == "1")
     assert load_experiment([folder / "experiment.toml"], []).decoders[0].is_pooled
+
+
+def test_a_stored_study_still_opens(cli, tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "tests" / "released" / "2", tmp_path / "study")
+    again = cli("study", folder / "study.toml", "--participant", "P01", "--out", folder / "P01", "--resume")
+    again.refused("Every trial", "is finished")
+    assert cli("report", folder / "P01", "--out", tmp_path / "joint").code == 0
+    assert summary(tmp_path / "joint")["outcomes"]["effort"]["conditions"]["sham"]["each"] == {"P01": 2}
+    assert cli("export", folder / "P01", "--bids", tmp_path / "bids").code == 0
+    assert "answer=the bus" in next((tmp_path / "bids").rglob("*_events.tsv")).read_text("utf-8")
+    monkeypatch.setenv("AADSTREAM_LEVELS", str(folder / "levels.json"))
+    assert read_calibrations()["Example headphones, ALSA"].full_scale_db == (100, 102.5)

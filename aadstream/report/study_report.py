@@ -11,7 +11,7 @@ from aadstream.errors import InputError
 from aadstream.files.outputs import check_new_folder, write_json
 from aadstream.report.html import image, write_page
 from aadstream.report.plots import FAINT, INK, LEFT, literal, panels
-from aadstream.study import logbook, results
+from aadstream.study import joint, logbook
 
 TITLES = {
     "correct": "Share of questions answered correctly",
@@ -46,12 +46,12 @@ def _outcome(outcome: dict[str, Any]) -> Figure:
 
 
 def write_joint_report(folders: Sequence[Path], out: Path, force: bool) -> dict[str, Any]:
-    rows, summary = results.join(folders)
+    rows, summary = joint.join(folders)
     if (out / "decisions.csv").exists() or (out / logbook.PLAN).exists() or any(out.glob("*.toml")):
         raise InputError(f"{out} holds a run or a study, which a joint report never replaces. Choose another --out.")
     check_new_folder(out, (logbook.TRIALS, "summary.json", "report.html"), force)
     out.mkdir(parents=True, exist_ok=True)
-    results.write_rows(out / logbook.TRIALS, rows)
+    joint.write_rows(out / logbook.TRIALS, rows)
     write_json(out / "summary.json", summary)
     shown = [
         (TITLES.get(name, f"Rating: {name}"), one, image(_outcome(one))) for name, one in summary["outcomes"].items()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.study import logbook, results
+from aadstream.study import joint, logbook
 from aadstream.study.balance import balanced
 from aadstream.study.protocol import CuedTrial
 from aadstream.study.sham import Sham, Trace
@@ -97,7 +97,7 @@ def test_paired_differences_count_each_participant_once_and_each_trial_by_its_la
         for trial, condition, effort in [(1, "a", 7), (1, "a", efforts[0]), (2, "b", efforts[1])]:
             book.ended({"trial": trial, "condition": condition, "completed": True, "effort": effort})
         book.ended({"trial": 2, "condition": "b", "completed": False, "effort": 1})
-    rows, summary = results.join([tmp_path / who for who in ("P1", "P2", "P3")])
+    rows, summary = joint.join([tmp_path / who for who in ("P1", "P2", "P3")])
     (difference,) = summary["outcomes"]["effort"]["differences"]
     assert (len(rows), summary["trials"], difference["mean"]) == (12, 6, -2)
     assert difference["interval"] == pytest.approx([-2 - 4.303 / 3**0.5, -2 + 4.303 / 3**0.5], abs=1e-3)
