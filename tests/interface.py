@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import re
+import subprocess
 import sys
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
@@ -15,7 +16,7 @@ import typer
 import aadstream
 import tests.conftest  # noqa: F401  (as a script too, LSL stays on loopback)
 from aadstream.cli.main import build_app, main
-from tests.support import DEMO_MODEL, planted, scored
+from tests.support import AADSTREAM, DEMO_MODEL, planted, scored
 
 
 def commands():
@@ -145,7 +146,8 @@ def live_results(folder):
 if __name__ == "__main__":
     with TemporaryDirectory() as name:
         results, defaults = offline_results(Path(name))
-        _run(name, "bench", "--seconds", 1, "--output-device", "none", "--out", "bench")
+        bench = ["bench", "--seconds", "1", "--output-device", "none", "--out", "bench"]
+        subprocess.run([*AADSTREAM, *bench], cwd=name, check=True)  # its processes must not import this script
         whole = {"commands": commands(), "python": python(), "defaults": defaults, "offline": results}
         whole |= {"live": live_results(Path(name)), "bench": stored(Path(name) / "bench")}
     text = json.dumps(whole, indent=1)

@@ -17,7 +17,7 @@ FILES: tuple[str, ...] = (
     "report.html",
     "scores.csv",
 )
-FILES += ("start.json", "summary-earlier.json", "report-earlier.html", "trials.csv", "study.json")
+FILES += ("start.json", "summary-earlier.json", "report-earlier.html")
 
 
 class RunFolder:
@@ -26,6 +26,8 @@ class RunFolder:
     def __init__(self, settings: RunSettings, inputs: Sequence[Path], also: Sequence[str] = ()) -> None:
         self.path = settings.needs("out")
         self._force, self._inputs, self._names = settings.force, inputs, (*FILES, *also)
+        if (self.path / "study.json").exists():  # any other trials.csv is the user's own
+            self._names += ("trials.csv", "study.json")
         self._earlier(self._force)
 
     def _earlier(self, force: bool) -> list[Path]:

@@ -21,8 +21,8 @@ def balanced(protocol: Protocol, participant: str) -> Protocol:
     From one participant to the next, all conditions move on by one, so that as many participants as there are
     conditions hear every trial in every condition. Each further group has them in another order.
     """
-    names = list(protocol.conditions)
-    group, step = divmod(participant_number(participant), len(names))
+    names, step = list(protocol.conditions), participant_number(participant)
+    group = (step - 1) // len(names)
     chance, counts, trials = random.Random(group), Counter[tuple[str, int]](), []
     for trial in protocol.trials:
         if not trial.condition and trial.practice:

@@ -61,7 +61,8 @@ def read_plan(folder: Path) -> dict[str, Any]:
 
 
 def read_rows(folder: Path) -> list[dict[str, str]]:
-    text = (folder / TRIALS).read_text("utf-8-sig", "replace") if (folder / TRIALS).is_file() else ""
+    ours = (folder / PLAN).exists() and (folder / TRIALS).is_file()
+    text = (folder / TRIALS).read_text("utf-8-sig", "replace") if ours else ""
     rows = list(csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])))
     if any(row.get(name) is None for row in rows for name in COLUMNS):
         raise InputError(f"{folder / TRIALS} is not as aadstream wrote it. Use a copy that was not edited.")

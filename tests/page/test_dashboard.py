@@ -46,6 +46,12 @@ def test_the_page_shows_the_session_and_controls_it(browser, tmp_path):
         assert browser.execute_script("return window.hit") is None
         assert browser.get_log("browser") == []
 
+        browser.get(url[0] + "cue")  # a mark is no cue
+        live.row(len(live.rows()) + 16, label="left")
+        assert text(browser, "cue") == "+"
+        browser.get(url[0])
+        until(lambda: text(browser, "status") == "ok")
+
         def status(path, **headers):
             connection = http.client.HTTPConnection(url[1], int(url[2]), timeout=30)
             connection.request("GET", path, headers=headers)

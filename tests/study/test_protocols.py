@@ -53,7 +53,7 @@ def test_a_wrong_study_is_refused_before_anything_is_written(cli, tmp_path, row,
 def test_the_example_is_in_order_and_balanced(cli):
     assert "closed 3, open 2, oracle 2, sham 2" in cli("study", EXAMPLE, "--check").out
     protocol = read_study(EXAMPLE, {})[0]
-    plans = [balanced(protocol, f"P{number:02}").trials[1:9] for number in range(4, 12)]
+    plans = [balanced(protocol, f"P{number:02}").trials[1:9] for number in range(1, 9)]
     for plan in plans:
         assert set(Counter((trial.attend, trial.condition) for trial in plan).values()) == {1}
     for trials in zip(*plans[:4], strict=True):
@@ -108,3 +108,10 @@ def test_questions_stay_as_they_were_typed(tmp_path):
     study = write_study(tmp_path, [f"left,5,{question},½|x²,x²"], ",question,answers,correct")
     (trial,) = read_study(study, {})[0].trials
     assert (trial.question, trial.answers, trial.correct) == (question, ("½", "x²"), "x²")
+
+
+def test_a_users_own_trials_table_is_never_replaced(cli, tmp_path):
+    (tmp_path / "trials.csv").write_text("mine\n")
+    assert cli("replay", "--config", ROOT / "tests/released/2/session.toml", "--out", tmp_path, "--force").code == 0
+    cli("study", EXAMPLE, "--participant", "P1", "--rehearse", "--out", tmp_path, "--force").refused("did not write")
+    assert (tmp_path / "trials.csv").read_text() == "mine\n"
