@@ -9,6 +9,8 @@ from aadstream.acoustics.turns import Turns, read_turns
 from aadstream.errors import InputError
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.session_file import session_settings
+from aadstream.simulation.listener import Effects, Listener
+from aadstream.simulation.simulated_files import plan_trials, write_xdf
 from docs.measure.beams import wavs, write_sofa
 from tests.support import DEMO_MODEL, level_db, summary
 
@@ -53,7 +55,9 @@ def test_a_turned_head_hears_what_a_still_one_does_from_the_other_angles(tmp_pat
     np.testing.assert_allclose(resumed[:, 4000:], turning[:, 2 * RATE + 4000 : 3 * RATE], atol=1e-5)
 
 
-def test_the_flags(cli, data, listener, tmp_path):
+def test_the_flags(cli, data, tmp_path):
+    listener = tmp_path / "plain.xdf"  # easy to decode, so that the SIR gain depends on the scene alone
+    write_xdf(listener, Listener(3, 0, effects=Effects(attention=6)), plan_trials(30, None, 15), "plain")
     replay = "replay", listener, "--model", DEMO_MODEL, "--out", tmp_path / "run", "--force"
     scene = "--room", *wavs(data, "B"), "--noise", data / "noise" / "restaurant.ogg", "--snr", 10
     result = cli(*replay, *scene, "--beamformer", "ideal")

@@ -116,7 +116,7 @@ def start(monkeypatch):
 def test_the_audio_process_opens_what_was_chosen(start, cards, output, microphone, opened, latencies_s):
     start(cards)
     chosen = choose_devices(output, microphone)
-    link = new_link(prepare_sound(SoundSettings().changed(beamformer="das"), (), chosen.rate_hz, 2), chosen, 64)
+    link = new_link([prepare_sound(SoundSettings().changed(beamformer="das"), (), chosen.rate_hz, 2)], chosen, 64)
     stand_in, link.controls.stopping = start(cards), 1
     audio_process.play(link)
     assert (link.controls.message, stand_in.opened) == (b"", opened)
@@ -150,7 +150,7 @@ def test_an_assumed_head_is_named(changes, words):
 def test_silent_inputs_are_named(start, gains, words):
     start(WINDOWS)
     sound = prepare_sound(SoundSettings().changed(beamformer="das"), (), 16000, 8)
-    link = new_link(sound, choose_devices("none", "Fireface ASIO"), 1000)
+    link = new_link([sound], choose_devices("none", "Fireface ASIO"), 1000)
     callback, link.controls.playing = audio_process.Callback(link), 1
     for block in (0.05 * np.random.default_rng(0).standard_normal((48, 1000, 6)) * gains).astype(np.float32):
         callback.duplex(block, np.zeros((1000, 2), np.float32), 1000, None, None)
