@@ -74,4 +74,6 @@ def test_every_link_leads_somewhere():
             headings = (
                 re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE) if anchor else []
             )
-            assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+            assert not anchor or anchor in [
+                heading.lower().replace("'", "").replace(" ", "-") for heading in headings
+            ], (page, anchor)
