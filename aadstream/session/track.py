@@ -29,8 +29,10 @@ class Row(NamedTuple):
     """The steer that was heard."""
 
 
-def as_heard(decision: Decision, depth_db: float) -> Row:
-    return Row(decision, depth_db, decision.steer if depth_db else NEUTRAL)
+def as_heard(decision: Decision, depth_db: float, steer: float | None = None) -> Row:
+    """`steer` stands in for the decision's own. At a depth of 0, any steer sounds neutral."""
+    steer = decision.steer if steer is None else steer
+    return Row(decision, depth_db, steer if depth_db else NEUTRAL)
 
 
 class Track:

@@ -13,6 +13,7 @@ from scipy import stats
 
 from aadstream.errors import InputError
 from aadstream.files.outputs import replacing
+from aadstream.session.outcome import START
 from aadstream.study import logbook
 
 FORMAT = 1
@@ -42,7 +43,7 @@ def _outcome(name: str, rows: Sequence[dict[str, str]], conditions: Sequence[str
 
 
 def _simulated(folder: Path) -> bool:
-    files = (part / name for part in logbook.parts(folder) for name in ("summary.json", "start.json"))
+    files = (part / name for part in logbook.parts(folder) for name in ("summary.json", START))
     return any(json.loads(file.read_text("utf-8")).get("simulated") for file in files if file.exists())
 
 

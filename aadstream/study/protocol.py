@@ -8,6 +8,7 @@ from aadstream.errors import InputError, check_range, choose
 from aadstream.settings.groups import BeamSettings
 
 STEERINGS = ("decoded", "off", "oracle", "sham")
+SIGNS = {"left": 1, "right": -1, None: 0}
 MOST_OPTIONS = 9
 """Answers are given with the keys 1 to 9."""
 

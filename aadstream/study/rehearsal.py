@@ -16,7 +16,7 @@ from aadstream.settings.learning import Effects
 from aadstream.settings.session_file import SessionSettings
 from aadstream.signals import Side
 from aadstream.simulation.listener import Listener
-from aadstream.study.protocol import CuedTrial
+from aadstream.study.protocol import SIGNS, CuedTrial
 
 EFFECTS = Effects(attention=3.0, tracking=3.0)
 """Plainer than the usual simulated listener's, so that a rehearsal of a few short trials works too."""
@@ -55,7 +55,7 @@ class Rehearsal:
             if self._envelopes and trial and side:
                 envelopes = talker_envelopes(trial.talkers, "gammatone", trial.offset_s + stamps_s - started_s)
             if len(stamps_s):
-                eeg = self._listener.process({"left": 1, "right": -1, None: 0}[side], envelopes)
+                eeg = self._listener.process(SIGNS[side], envelopes)
                 outlet.push_chunk(np.ascontiguousarray(eeg[:, self._columns], np.float32), stamps_s.tolist())
 
 

@@ -11,13 +11,12 @@ from aadstream.session.live.session import LiveSession
 from aadstream.session.outcome import figures
 from aadstream.session.track import Row, Track
 from aadstream.signals import NEUTRAL, SIDES, Array, Side
-from aadstream.study.protocol import Condition, CuedTrial, Protocol
+from aadstream.study.protocol import SIGNS, Condition, CuedTrial, Protocol
 from aadstream.study.screens import Interrupted, Screens
 
 LOST_S = 1.0
 """A trial in which the EEG, the decoder or the sound fails for longer than this is interrupted."""
 _STEERS = {"left": 1.0, "right": 0.0, None: NEUTRAL}
-_SIGNS = {"left": 1, "right": -1, None: 0}
 
 
 class TrialRun:
@@ -50,7 +49,7 @@ class TrialRun:
             value = float(self._sham[min(hop, len(self._sham) - 1)])
         if self._playing:
             self._rows.append(Row(decision, self._condition.beams.depth, value))
-            self._sides.append(_SIGNS[side])
+            self._sides.append(SIGNS[side])
             if decision.status in ("stale", "gap"):
                 self._lost_s, self._fault = self._lost_s + self._session.decoder.hop_s, decision.detail
         return value

@@ -11,7 +11,7 @@ from aadstream.devices import lsl
 from aadstream.session.live.player import Player
 from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
 from aadstream.session.live.status import Command, Stage
-from aadstream.session.track import Row, as_heard
+from aadstream.session.track import as_heard
 from aadstream.settings.groups import MAX_DEPTH_DB
 from aadstream.signals import NEUTRAL
 
@@ -45,7 +45,7 @@ class Desk:
     def steer(self, decision: Decision) -> None:
         value, depth_db = self.steering(decision), self._player.counts.depth_db
         self._player.steer(value)
-        self.heard = Row(decision, depth_db, value if depth_db else NEUTRAL)
+        self.heard = as_heard(decision, depth_db, value)
 
     def publish(self, decision: Decision) -> None:
         self._outlets.decisions.push_sample(decision_values(decision), self._clock.zero_s + decision.time_s)
