@@ -8,6 +8,7 @@ from aadstream.audio.beams import AnyBeams
 from aadstream.audio.dynamics import Ceiling, Limiter
 from aadstream.audio.fitting import Fitting, nal_r_db
 from aadstream.audio.steering import Steering
+from aadstream.compiled.gains import amplify, bound
 from aadstream.errors import InputError
 from aadstream.files.audiogram import Audiogram
 from aadstream.settings.groups import BeamSettings, FittingSettings
@@ -45,29 +46,28 @@ class HearingAid:
         self.steering = Steering(beams, block_frames, fitted_apart)
         fitted = settings.audiogram or settings.compression > 1
         self.fitting = Fitting(settings.audiogram, settings.compression, rate_hz, block_frames) if fitted else None
-        self._ceiling = None if settings.ceiling_dbfs is None else Ceiling(rate_hz, settings.ceiling_dbfs)
-        self._trims = 10 ** (np.array(settings.trims_db, np.float32) / 20)
+        most_dbfs = settings.ceiling_dbfs
+        self._ceiling = None if most_dbfs is None else Ceiling(rate_hz, most_dbfs, settings.trims_db)
         self.limiter = Limiter(rate_hz)
         self.delay_frames = beams.delay_frames + self.limiter.delay_frames
         self._gain = 10 ** (settings.gain_db / 20)
-        self._fade = (np.sin(np.linspace(0, np.pi / 2, round(FADE_IN_S * rate_hz))) ** 2)[:, None]
+        self._position, self._fade_frames = 0, round(FADE_IN_S * rate_hz)
 
     def process(self, microphones: Array, steer: float) -> Array:
         """`(frames, inputs)` to `(frames, 2)` float32 within full scale, whatever the input holds."""
         if microphones.ndim != 2 or microphones.shape[1] != self.inputs:
             raise InputError(f"These beams take blocks of (frames, {self.inputs}), not {microphones.shape}.")
-        if microphones.size and not np.abs(microphones).max() < _LOUDEST:
-            microphones = np.clip(np.nan_to_num(microphones, nan=0, posinf=0, neginf=0), -_LOUDEST, _LOUDEST)
+        if microphones.dtype != np.float32:
+            microphones = np.where(np.isfinite(microphones), np.clip(microphones, -_LOUDEST, _LOUDEST), 0)
+        microphones = np.array(microphones, np.float32, order="C")
+        bound(microphones, _LOUDEST)
         ears = self.steering.process(microphones, steer, self.depth_db)
         if self.fitting:
             ears = self.fitting.process(ears)
-        if self._gain != 1:
-            ears *= self._gain
-        if len(self._fade):
-            fade, self._fade = self._fade[: len(ears)], self._fade[len(ears) :]
-            ears[: len(fade)] *= fade
+        amplify(ears, self._gain, self._position, self._fade_frames)
+        self._position += len(ears)
         if self._ceiling:
-            ears = self._ceiling.process(ears) * self._trims
+            ears = self._ceiling.process(ears)
         return self.limiter.process(ears)
 
     @property

@@ -124,10 +124,10 @@ class SelfFittingMasker(Masker):
         while not outputs or len(microphones):
             piece, microphones = microphones[: self._until], microphones[self._until :]
             outputs.append(super().process(piece))
-            gains.append(self._gains)
+            gains.append(self._bands.gains)
             self._recent.write(piece)
             self._until -= len(piece)
             if not self._until:
                 self._step()
-        self._gains = np.concatenate(gains)
+        self._bands.gains = np.concatenate(gains)
         return np.concatenate(outputs)

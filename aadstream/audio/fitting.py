@@ -1,7 +1,6 @@
 """Amplification for hearing loss: NAL-R (Byrne and Dillon 1986), with optional compression."""
 
 import numpy as np
-from scipy import signal
 
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.dynamics import Compressor
@@ -43,6 +42,7 @@ def _minimum_phase(gains_db: Array, rate_hz: int) -> Array:
 
 def _split(response: Array, rate_hz: int) -> list[Array]:
     """Three Linkwitz-Riley bands, whose sum differs from `response` in phase alone."""
+    from scipy import signal  # slow to import, and the audio process needs it for nothing else
 
     def part(samples: Array, kind: str, edge_hz: float) -> Array:
         half = signal.butter(2, edge_hz, kind, fs=rate_hz, output="sos")
@@ -70,4 +70,4 @@ class Fitting:
 
     def process(self, ears: Array) -> Array:
         amplified = self._convolver.process(ears)
-        return self._compressor.process(amplified.reshape(-1, 3, 2)) if self._compressor else amplified
+        return self._compressor.process(amplified) if self._compressor else amplified

@@ -6,9 +6,11 @@ The beams only measure whose sound each band holds. The listener hears the front
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
-from aadstream.audio.convolve import Convolver
+from aadstream.audio.convolve import Convolver, as_frames
+from aadstream.compiled.bands import mask
+from aadstream.compiled.fourier import roots
+from aadstream.compiled.lanes import aligned, groups, in_lanes
 from aadstream.signals import Array
 
 HOP_S = 0.00175
@@ -29,6 +31,10 @@ FITTED_S, FITTED_TOP_HZ, FADE_S = 0.064, 7600, 0.1
 FITTED_STEEPNESS, FIXED_SAY = 0.8, 0.5
 """The fixed beams keep some say beside the fitted ones, so that a poor fit, as in loud noise, does little harm."""
 
+_FADE_HOPS = round(FADE_S / HOP_S) - 1
+_GAIN_RANGE = np.array([EVEN_GAIN, MOST_GAIN], np.float32)
+_UNFITTED = np.zeros((0, 0), np.float32)
+
 
 def hop_frames(rate_hz: int) -> int:
     return int(HOP_S * rate_hz)
@@ -39,7 +45,6 @@ def band_centres_hz(rate_hz: int) -> Array:
 
 
 def _power(spectra: Array) -> Array:
-    """The offset keeps silence from slow, denormal numbers."""
     return np.asarray((spectra * spectra.conj()).real + np.float32(1e-24))
 
 
@@ -101,80 +106,70 @@ def _windows(hop: int) -> tuple[Array, Array]:
 
 
 class _Bands:
-    """Takes a signal apart into bands, and puts its first two channels together again with gains."""
+    """Takes a signal apart into bands, and puts its first two channels together again with gains.
 
-    def __init__(self, rate_hz: int, channels: int) -> None:
-        self._hop = hop = hop_frames(rate_hz)
-        self._analysis, self._synthesis = _windows(hop)
-        self._past = np.zeros((channels, len(self._analysis) - hop), np.float32)
-        self._overlap = np.zeros((1, 4, hop), np.float32)
-        self._waiting = np.zeros((hop - 1, 4), np.float32)
-        self._delayed = self._past[:2].T
+    With `measured` beams it finds the gains itself. Without, it is given them.
+    """
 
-    def analyse(self, block: Array) -> Array:
-        """`(hops, channels, bands)` of each hop that `block` completes."""
-        hop, size = self._hop, len(self._analysis)
-        whole = np.concatenate([self._past, block.T], axis=1, dtype=np.float32)
-        hops, (across, along) = (whole.shape[1] - size) // hop + 1, whole.strides
-        self._past, self._delayed = whole[:, hops * hop :], whole[:2, -len(block) - 2 * hop + 1 : 1 - 2 * hop].T
-        frames: Array = np.ndarray((hops, len(whole), size), np.float32, whole, 0, (hop * along, across, along))
-        return np.asarray(fft.rfft(frames * self._analysis))
+    def __init__(self, beams: MaskBeams, measured: int) -> None:
+        self._hop = hop = hop_frames(beams.rate_hz)
+        size, self._bands = ANALYSIS_HOPS * hop, beams.steepness.shape[1]
+        weights = beams.weights if measured else beams.weights[:, :2]
+        self._microphones, self._position, self._fade_end = weights.shape[1], 0, 0
+        channels, (analysis, synthesis) = self._microphones + 4 * (measured > 2), _windows(hop)
+        self.says = np.zeros((2, measured // 2, self._bands), np.float32)
+        self.says[:, :1] = beams.steepness
+        self._state = (
+            aligned(groups(channels), size + 2),
+            np.zeros((2 * hop, 4), np.float32),
+            aligned(groups(channels) + 2, size + 2),
+            roots(size),
+            analysis,
+            synthesis / size,
+            self._microphones,
+            np.ascontiguousarray(np.moveaxis(in_lanes(weights.transpose(0, 2, 1)), 2, 0)),
+            np.exp(-hop / (np.array([SMOOTHING_S, FITTED_SMOOTHING_S]) * beams.rate_hz)).astype(np.float32),
+            np.zeros((measured, self._bands), np.float32),
+            self.says,
+        )
+        self.gains = np.zeros((0, 2, self._bands), np.float32)
+        """Of each hop that the last block completed."""
 
-    def synthesise(self, spectra: Array, gains: Array) -> Array:
-        """`(frames, 6)` for the last block, laid out as `Beams.filters`."""
-        hop, count = self._hop, len(self._delayed)
-        kept = (gains[:, :, None] * spectra[:, None, :2]).reshape(len(gains), 4, gains.shape[2])
-        frames = fft.irfft(kept)[:, :, -2 * hop :] * self._synthesis
-        overlaps = np.concatenate([self._overlap, frames[:, :, hop:]])
-        ready = np.concatenate([self._waiting, (frames[:, :, :hop] + overlaps[:-1]).transpose(0, 2, 1).reshape(-1, 4)])
-        self._overlap, self._waiting = overlaps[-1:], ready[count:]
-        return np.concatenate([ready[:count], self._delayed], axis=1)
+    def fade_to(self, says: Array) -> None:
+        self.says[1] = self.says[0]
+        self.says[0], self._fade_end = says, self._position // self._hop + _FADE_HOPS
+
+    def process(self, microphones: Array, fitted: Array = _UNFITTED, gains: Array | None = None) -> Array:
+        """`(frames, 6)`, laid out as `Beams.filters`."""
+        (count, inputs), position = microphones.shape, self._position
+        done, hops = position // self._hop, (position % self._hop + count) // self._hop
+        self.gains = np.empty((hops, 2, self._bands), np.float32) if gains is None else gains
+        if inputs < self._microphones or len(self.gains) != hops:
+            raise ValueError("The block does not fit the beams, or the gains do not fit the block.")
+        output, fade = np.empty((count, 6), np.float32), (self._fade_end - done, _FADE_HOPS)
+        mask(as_frames(microphones), fitted, output, self.gains, position, *self._state, *fade, _GAIN_RANGE)
+        self._position += count
+        return output
 
 
 class Masker:
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
-        self._beams, self._microphones, bands = beams, beams.direct.shape[2], beams.steepness.shape[1]
+        self._beams, self._bands = beams, _Bands(beams, 4 if beams.adaptive else 2)
         self._fitted = Convolver(beams.unfitted(), block_frames) if beams.adaptive else None
-        self._bands = _Bands(beams.rate_hz, self._microphones + 4 * beams.adaptive)
-        seconds = np.repeat([SMOOTHING_S, FITTED_SMOOTHING_S][: 1 + beams.adaptive], 2)[:, None]
-        self._poles = np.exp(-hop_frames(beams.rate_hz) / (seconds * beams.rate_hz)).astype(np.float32)
-        self._smoothed = np.zeros((len(seconds), bands), np.float32)
-        self._says = np.vstack([beams.steepness, np.zeros((int(beams.adaptive), bands), np.float32)])
-        self._unfitted_says = self._says
-        self._fading = np.zeros(0, np.float32)
-        self._gains = np.zeros((0, 2, bands), np.float32)
+        low = band_centres_hz(beams.rate_hz) < min(FITTED_TOP_HZ, 0.475 * beams.rate_hz)
+        self._fitted_says = np.array([beams.steepness[0] * np.where(low, FIXED_SAY, 1), FITTED_STEEPNESS * low])
 
     def fade_to(self, spectra: Array) -> None:
         """Take newly fitted filters, as `partition` makes them."""
         assert self._fitted is not None
         self._fitted.fade_to(spectra, round(FADE_S * self._beams.rate_hz))
-        if self._says is self._unfitted_says:
-            low = band_centres_hz(self._beams.rate_hz) < min(FITTED_TOP_HZ, 0.475 * self._beams.rate_hz)
-            self._says = np.array([self._says[0] * np.where(low, FIXED_SAY, 1), FITTED_STEEPNESS * low], np.float32)
-            self._fading = np.linspace(1, 0, round(FADE_S / HOP_S), dtype=np.float32)
+        self._bands.fade_to(self._fitted_says)
 
     def process(self, microphones: Array) -> Array:
         """The front microphones with each side's gains, and as they are."""
-        count, says = self._microphones, self._says
-        signals = (
-            np.hstack([microphones[:, :count], self._fitted.process(microphones)]) if self._fitted else microphones
-        )
-        spectra = self._bands.analyse(signals)
-        powers = self._beams.powers(spectra[:, :count])
-        if self._fitted:
-            ears = _power(spectra[:, count:])
-            powers = np.concatenate([powers, ears[:, 0::2] + ears[:, 1::2]], axis=1)
-        for hop in powers:  # smoothed, and scaled alike within each pair of beams
-            hop += self._poles * self._smoothed
-            self._smoothed = hop
-        if len(self._fading):
-            old = np.zeros((len(powers), 1, 1), np.float32)
-            old[: len(self._fading), 0, 0], self._fading = self._fading[: len(old)], self._fading[len(old) :]
-            says = says + old * (self._unfitted_says - says)
-        self._gains = _gains((_lean(powers) * says).sum(axis=1, keepdims=True))
-        return self._bands.synthesise(spectra, self._gains)
+        return self._bands.process(microphones, self._fitted.process(microphones) if self._fitted else _UNFITTED)
 
     def follower(self) -> Callable[[Array], Array]:
         """Passes one part of each block through the gains that the whole of it produced."""
-        bands = _Bands(self._beams.rate_hz, 2)
-        return lambda part: bands.synthesise(bands.analyse(part[:, :2]), self._gains)
+        bands = _Bands(self._beams, 0)
+        return lambda part: bands.process(part, gains=self._bands.gains)

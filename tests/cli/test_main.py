@@ -11,7 +11,7 @@ from aadstream.cli.main import COMMANDS
 from tests.conftest import ROOT
 
 LAYERS = [
-    ["files"],
+    ["files", "compiled"],
     ["settings"],
     ["eeg", "control", "audio"],
     ["decoding"],

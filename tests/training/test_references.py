@@ -48,7 +48,8 @@ def test_reconstruction_matches_mtrfpy_and_beats_a_mismatched_envelope_on_real_e
 
 
 @pytest.mark.parametrize("size", [128, 32])
-def test_gramian_fields_are_those_of_pyts(size):
+def test_gramian_fields_are_those_of_pyts(size, monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)  # pyts would compile for half a minute
     from pyts.image import GramianAngularField
 
     windows = noise(2, 128, 3).astype(np.float32)

@@ -13,8 +13,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from aadstream.audio.aid import AidSettings, HearingAid
-from aadstream.audio.beams import TO_TALKERS, AnyBeams
+from aadstream.audio.beams import AnyBeams
+from aadstream.audio.convolve import as_frames
 from aadstream.audio.mask import Masker
+from aadstream.compiled.heard import add_energy, note_heard
 from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
 from aadstream.processes import AUDIO_PRIORITY, raise_priority
 from aadstream.session.live.fitter_process import FitLink
@@ -27,6 +29,7 @@ FEED_S, GATE_S = 0.1, 0.02
 SOURCE_S, HEARD_S = 4, 16
 EARS, UNPROCESSED, TALKERS = slice(0, 2), slice(2, 4), slice(4, 6)
 """The columns of the ring of what was heard."""
+_NO_FRAMES = np.zeros((0, 0), np.float32)
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,26 @@ class Callback:
         self._silence = np.zeros((link.block_frames, max(aid.inputs for aid in self._aids)), np.float32)
         self._gate = 0.0
         self._gate_ramp = np.c_[1 : link.block_frames + 1] / (GATE_S * link.beams.rate_hz)
-        self._row = np.zeros((link.block_frames, 6), np.float32)
-        self._timing = np.zeros((1, 1), np.float32)
+        self._dry = link.source is not None and link.source.rows.shape[1] > self._silence.shape[1]
         self._input_energy = np.ctypeslib.as_array(link.controls.input_energy)[: link.beams.inputs]
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
         self._first, self._fits = True, 0
-        for beams, aid in link.chains:  # fills caches
-            HearingAid(beams, aid, link.block_frames, fitted_apart=True).process(
-                self._silence[:, : beams.inputs] + 2, 1.0
-            )
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        """Load every compiled loop and touch all shared memory, so that no block has to."""
+        link, out = self._link, np.zeros((self._link.block_frames, 2), np.float32)
+        for beams, settings in link.chains:
+            aid = HearingAid(beams, settings, link.block_frames, fitted_apart=True)
+            ears = aid.process(self._silence[:, : beams.inputs], 1.0)
+            note_heard(ears, aid.steering.beams, _NO_FRAMES, out, np.zeros((1, 6), np.float32), 0)
+        add_energy(self._silence, self._input_energy)
+        for ring in (link.source, link.heard, link.timings_ms, link.fitting and link.fitting.microphones):
+            if ring:
+                ring.rows.max()
+        if link.fitting:
+            link.fitting.places.max()
 
     def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
         started_s, controls = time.perf_counter(), self._link.controls
@@ -78,8 +91,9 @@ class Callback:
                 self._process(microphones, out, frames, started_s)
                 took_s = time.perf_counter() - started_s
                 controls.late += took_s * self._aids[0].rate_hz > frames
-                self._timing[0, 0] = 1e3 * took_s
-                self._link.timings_ms.write(self._timing)
+                timings = self._link.timings_ms
+                timings.rows[timings.written % timings.capacity, 0] = 1e3 * took_s
+                timings.advance(1)
             else:
                 out.fill(0)
         except Exception:  # PortAudio would end the stream, and play whatever was in the buffer
@@ -107,14 +121,13 @@ class Callback:
 
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
         link, controls = self._link, self._link.controls
-        aid, talkers = self._aids[controls.chain], None
+        aid, dry = self._aids[controls.chain], _NO_FRAMES
         if link.source and (block := self._from_source(link.source, frames)) is not None:
-            microphones, talkers = block[:, : aid.inputs], block[:, self._silence.shape[1] :]
+            microphones, dry = block[:, : aid.inputs], block if self._dry else _NO_FRAMES
         elif microphones is None:
             microphones = self._silence[:, : aid.inputs]
         else:
-            power = microphones.var(axis=0)
-            self._input_energy += np.where(np.isfinite(power), frames * power, 0)
+            add_energy(as_frames(microphones), self._input_energy)
             controls.input_frames += frames
         if controls.heartbeat != self._heartbeat:
             self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
@@ -122,17 +135,13 @@ class Callback:
             link.fitting.microphones.write(microphones)
             if self._fits != link.fitting.fits.value and isinstance(masker := aid.steering.separator, Masker):
                 self._fits = link.fitting.fits.value
-                masker.fade_to(link.fitting.spectra(self._fits).copy())
+                masker.fade_to(link.fitting.spectra(self._fits))
         aid.depth_db = controls.depth_db
         ears = aid.process(microphones, controls.steer if now_s - self._heard_from_s < HEARTBEAT_S else NEUTRAL)
-        out[:] = ears if out.shape[1] == 2 else ears.mean(axis=1, keepdims=True)
-
-        row, beams = self._row, aid.steering.beams
-        row[:, EARS], row[:, UNPROCESSED] = ears, beams[:, 4:]
-        row[:, TALKERS] = talkers if talkers is not None and talkers.size else beams @ TO_TALKERS
+        note_heard(ears, aid.steering.beams, dry, out, link.heard.rows, link.heard.written)
         controls.zero_s = now_s - link.heard.written / aid.rate_hz
         controls.limited_frames = self._limited_before + sum(one.limited_frames for one in self._aids)
-        link.heard.write(row)
+        link.heard.advance(frames)
 
 
 def _keep_time(link: AudioLink, callback: Callback) -> None:

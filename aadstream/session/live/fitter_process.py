@@ -17,17 +17,24 @@ from aadstream.signals import Array
 
 
 class FitLink:
-    """The microphones go one way, and filters the other. Those are written to two places in turn."""
+    """The microphones go one way, and filters the other.
+
+    Those are written to three places in turn, because the audio fades from one to the next without copying either.
+    """
 
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
         self.beams, self.block_frames = beams, block_frames
         self.microphones = SharedRing(round((MEMORY_S + 4) * beams.rate_hz), beams.inputs)
-        self._shape = (2, *partition(beams.unfitted(), block_frames).shape)
-        self._memory: Any = RawArray(ctypes.c_float, 2 * int(np.prod(self._shape)))
+        self._shape = (3, *partition(beams.unfitted(), block_frames).shape)
+        self._memory: Any = RawArray(ctypes.c_float, int(np.prod(self._shape)))
         self.fits: Any = RawValue(ctypes.c_int64)
 
+    @property
+    def places(self) -> Array:
+        return np.frombuffer(self._memory, np.float32).reshape(self._shape)
+
     def spectra(self, fit: int) -> Array:
-        result: Array = np.frombuffer(self._memory, np.complex64).reshape(self._shape)[fit % 2]
+        result: Array = self.places[fit % 3]
         return result
 
 

@@ -61,7 +61,7 @@ class SharedRing:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.capacity: int = state[0]
         self._memory, self._written = state[1:]
-        self._rows: Array = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
+        self.rows: Array = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
 
     @property
     def written(self) -> int:
@@ -70,17 +70,21 @@ class SharedRing:
     def write(self, block: Array) -> None:
         start = self._written.value % self.capacity
         first = min(len(block), self.capacity - start)
-        self._rows[start : start + first] = block[:first]
+        self.rows[start : start + first] = block[:first]
         if first < len(block):
-            self._rows[: len(block) - first] = block[first:]
-        self._written.value += len(block)
+            self.rows[: len(block) - first] = block[first:]
+        self.advance(len(block))
+
+    def advance(self, count: int) -> None:
+        """For a writer that has put so many more into `rows` itself."""
+        self._written.value += count
 
     def read(self, position: int, count: int) -> Array:
         """Rows that are still in the ring: a view, unless they wrap."""
         start = position % self.capacity
         if start + count <= self.capacity:
-            return self._rows[start : start + count]
-        return np.concatenate([self._rows[start:], self._rows[: start + count - self.capacity]])
+            return self.rows[start : start + count]
+        return np.concatenate([self.rows[start:], self.rows[: start + count - self.capacity]])
 
 
 class RingReader:

@@ -1,0 +1,6 @@
+"""The inner loops of the stages, compiled by numba. Replay and live share them.
+
+A process that wakes every few milliseconds finds the processor's caches cold, and one call of NumPy's FFT then costs
+as much as all the arithmetic of an audio block. So each stage makes one call into this folder. No index is checked
+here: the stage that owns the arrays gives them their shapes.
+"""

@@ -1,0 +1,39 @@
+"""What the audio callback notes of each block."""
+
+import math
+
+from aadstream.compiled.jit import kernel
+from aadstream.signals import Array
+
+
+@kernel
+def note_heard(ears: Array, beams: Array, dry: Array, out: Array, ring: Array, position: int) -> None:
+    """Plays `ears` into `out`, and writes them to `ring` with the unprocessed ears and the two talkers.
+
+    The talkers are the last two columns of `dry`. If that is empty, the beams stand in for them.
+    """
+    at = position % len(ring)
+    for frame in range(len(ears)):
+        left, right = ears[frame, 0], ears[frame, 1]
+        if out.shape[1] == 2:
+            out[frame, 0], out[frame, 1] = left, right
+        else:
+            out[frame, 0] = (left + right) / 2
+        for side in range(2):
+            ring[at, side], ring[at, 2 + side] = ears[frame, side], beams[frame, 4 + side]
+            ring[at, 4 + side] = (
+                dry[frame, side - 2] if len(dry) else (beams[frame, 2 * side] + beams[frame, 2 * side + 1]) / 2
+            )
+        at = at + 1 if at + 1 < len(ring) else 0
+
+
+@kernel
+def add_energy(microphones: Array, energy: Array) -> None:
+    """Of each microphone about its mean, where that is a number."""
+    for index in range(min(len(energy), microphones.shape[1])):
+        total = squares = 0.0
+        for frame in range(len(microphones)):
+            value = float(microphones[frame, index]) - float(microphones[0, index])
+            total, squares = total + value, squares + value * value
+        if math.isfinite(squares):
+            energy[index] += squares - total * total / len(microphones)
