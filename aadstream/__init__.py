@@ -14,6 +14,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 __all__ = [
     "Decision",
+    "Decoder",
     "DecodingLoop",
     "HearingAid",
     "InputError",

@@ -1,7 +1,6 @@
 """The public API. Keyword options are the commands' flags, with `_` for `-`."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +17,13 @@ from aadstream.errors import InputError as InputError
 from aadstream.errors import check_range, require_training
 from aadstream.recordings.channels import pick
 from aadstream.recordings.sources import open_recording
-from aadstream.schema import assemble, build, flat_values
+from aadstream.schema import assemble, flat_fields, flat_values
 from aadstream.session import replay as replaying
 from aadstream.session.sound import prepare_sound
+from aadstream.settings.learning import MethodSettings, NetworkSettings
 from aadstream.settings.session_file import session_settings
 from aadstream.signals import Array
+from aadstream.training.decoders.base import Decoder as Decoder
 
 
 def read_eeg(recording: str | Path, names: Sequence[str], **options: Any) -> tuple[list[Array], float]:
@@ -58,13 +59,16 @@ def train(
     seed: int = 0,
     **options: Any,
 ) -> Model:
-    """As `aadstream train`."""
+    """As `aadstream train`. `decoder` may also be a class, a function or a `Decoder`."""
     require_training("Training")
     from aadstream.training import train as training
     from aadstream.training.data import Data
-    from aadstream.training.method import Method
+    from aadstream.training.given_network import method_from
 
-    method = build(Method, {field.name: options.pop(field.name) for field in fields(Method) if field.name in options})
+    if isinstance(options.get("network"), bool):  # LSL's setting of that name, which training has no use for
+        del options["network"]
+    names = [*flat_fields(MethodSettings), *flat_fields(NetworkSettings)]
+    method = method_from({name: options.pop(name) for name in names if name in options})
     settings = session_settings(**options)
     paths = [recordings] if isinstance(recordings, str | Path) else recordings
     data = assemble(Data, flat_values(settings) | {"recordings": tuple(map(Path, paths))})

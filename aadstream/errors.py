@@ -39,6 +39,14 @@ def noted(problems: list[str]) -> Iterator[None]:
         problems.append(str(error))
 
 
+def first_line(error: BaseException) -> str:
+    """Of the error behind a library's own, as a sentence."""
+    while error.__cause__ and not isinstance(error, InputError):
+        error = error.__cause__
+    text = str(error).strip().partition("\n")[0][:300].rstrip(". ")
+    return f"{text}." if isinstance(error, InputError) else f"{text} ({type(error).__name__}).".lstrip()
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a mistyped name, offering the nearest valid one."""
     names = list(valid)
@@ -70,4 +78,4 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 def require_training(purpose: str) -> None:
-    require_extra("train", purpose, "torch", "onnx", "sklearn")
+    require_extra("train", purpose, "torch", "onnx", "onnxscript", "sklearn")

@@ -57,8 +57,11 @@ def _dry_blocks(passages: Sequence[Passage], rate_hz: int, start_s: float) -> It
         voices = [Frames(file.blocks(rate_hz, start_s=offset_s, loop=True), file.channels) for file in files]
         while (count := round(min(rate_hz // 4, passage.stop_s * rate_hz - position))) > 0:
             position += count
-            block = np.stack([voice.take(count).mean(axis=1) for voice in voices], axis=1)
-            yield block * [gains[file.path] for file in files]
+            mono = (
+                voice.take(count) @ np.full(file.channels, gains[file.path] / file.channels)
+                for voice, file in zip(voices, files, strict=True)
+            )
+            yield np.transpose(list(mono))
 
 
 def dry_talkers(passages: Sequence[Passage], rate_hz: int, start_s: float = 0.0) -> Frames:

@@ -32,7 +32,7 @@ class Convolver:
         taps, self._inputs, self._outputs = filters.shape
         parts, rows = -(-taps // block_frames), 2 * groups(block_frames + 1)
         self._filters = self._old_filters = partition(filters, block_frames)
-        self._used = self._filters.reshape(parts, self._inputs, self._outputs, -1).any(axis=3)
+        self._used: Array = np.asarray(self._filters.reshape(parts, self._inputs, self._outputs, -1).any(axis=3))
         self._position = self._fade_end = self._fade_frames = 0
         self._state = (
             self._used,

@@ -4,16 +4,21 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import soxr
 from scipy import signal
 
 from aadstream.audio.beams import AnyBeams
+from aadstream.audio.convolve import as_frames
 from aadstream.audio.mask import band_centres_hz
 from aadstream.audio.steering import Steering
+from aadstream.compiled.heard import add_talker_energy
 from aadstream.signals import Array
 
 HIGH_PASS_HZ = 80.0
 ESTOI_S = 30.0
 """ESTOI is taken on this much of each side's labelled time."""
+_ESTOI_HZ = 10_000
+"""pystoi would resample to this itself, but slowly."""
 
 
 def speech_high_pass(rate_hz: int) -> Array:
@@ -30,7 +35,8 @@ def estoi(clean: Array, heard: Array, rate_hz: int) -> float | None:
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         try:
-            return float(stoi(clean, heard, rate_hz, extended=True))
+            clean, heard = (soxr.resample(one, rate_hz, _ESTOI_HZ).astype(float) for one in (clean, heard))
+            return float(stoi(clean, heard, _ESTOI_HZ, extended=True))
         except RuntimeWarning:  # pystoi warns, and returns a stand-in, if under 30 frames hold speech
             return None
 
@@ -58,7 +64,11 @@ class Splitter:
         """Call after each block: `(before or after, left or right or all, frames, ears)` of the parts that made it."""
         whole, left = self._steering.beams, self._followers[0](parts[0])
         each = left, whole - left if len(parts) == 2 else self._followers[1](parts[1]), whole
-        return np.array([[one[:, 4:] for one in each], [self._steering.mix(one) for one in each]])
+        split = np.empty((2, 3, len(whole), 2), np.float32)
+        for index, one in enumerate(each):
+            split[0, index].view(np.complex64)[:] = one.view(np.complex64)[:, 2:]  # both ears in one move
+            split[1, index] = self._steering.mix(one)
+        return split
 
 
 class BenefitMeter:
@@ -72,10 +82,9 @@ class BenefitMeter:
 
     def add(self, split: Array, attended: int) -> None:
         """`attended` is 0 for left and 1 for right."""
-        parts = np.stack([split[:, attended], split[:, 2] - split[:, attended]], axis=1)
-        self._energy[attended] += np.einsum("stfe,stfe->ste", parts, parts)
-        room = self._kept[attended, :, self._frames[attended] :][:, : split.shape[2]]
-        room[:] = split[[0, 0, 1], [attended, 2, 2], : room.shape[1], attended]
+        add_talker_energy(as_frames(split), attended, self._energy[attended])
+        if (room := self._kept[attended, :, self._frames[attended] :][:, : split.shape[2]]).size:
+            room[:] = split[[0, 0, 1], [attended, 2, 2], : room.shape[1], attended]
         self._frames[attended] += split.shape[2]
 
     def result(self) -> Benefit:

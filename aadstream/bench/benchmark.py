@@ -87,7 +87,7 @@ def bench(
         stages = time_stages(model, card.controller(controller), rate_hz, sound, block)
         growth = scaling(sound.aid)
         progress("Racing the peer", 0)
-        ours, theirs = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
+        ours, theirs, bare = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
     progress("Measuring the live loop", 0)
     playing = settings.changed(output_device="none", input_device=None) if control else settings
     heard = prepare_sound(settings.sound, passages, AUDIO_RATE_HZ) if control else sound
@@ -119,6 +119,7 @@ def bench(
                 "is_estimate": (device.get("loop_ms") or 0) < buffers_ms,
             },
             "switching": {**(vars(measured) if measured else {}), "simulated": card.simulated},
+            "pull_ms": bare,
             "hop_ms": ours,
             "peer_hop_ms": theirs,
             **commands,

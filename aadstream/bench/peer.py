@@ -1,7 +1,6 @@
 """What a researcher would write today, for comparison: mne-lsl, `resample_poly` and the same network in torch."""
 
 import time
-from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,15 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import resample_poly
 
-from aadstream.bench.probes import Load
+from aadstream.bench.probes import Load, each_hop
 from aadstream.devices import lsl
 from aadstream.processes import LOOP_PRIORITY, raise_priority
-
-
-def each_hop(start_s: float, hops: int) -> Iterator[int]:
-    for index in range(hops):
-        time.sleep(max(0.0, start_s + index / 16 - time.perf_counter()))
-        yield index
 
 
 def run_peer(load: Load, folder: Path, start_s: Any, times_ms: Any) -> None:

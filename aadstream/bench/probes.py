@@ -7,6 +7,7 @@ import ctypes
 import gc
 import time
 import uuid
+from collections.abc import Iterator
 from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
@@ -64,6 +65,26 @@ def receive(load: Load) -> None:
         stamps_s, now_s = inlet.pull(1.0, load.chunk)[1], time.perf_counter()
         for stamp_s in stamps_s[load.chunk - 1 :: load.chunk].tolist():
             load.received_s[round((stamp_s - load.zero_s.value) * load.rate_hz) // load.chunk] = now_s
+
+
+def each_hop(start_s: float, hops: int) -> Iterator[int]:
+    for index in range(hops):
+        time.sleep(max(0.0, start_s + index / 16 - time.perf_counter()))
+        yield index
+
+
+def pull_only(load: Load, start_s: Any, times_ms: Any) -> None:
+    """The floor of a hop: it takes the hop's samples from the inlet, and does nothing with them."""
+    inlet = lsl.Inlet(lsl.find_eeg(load.name, 30)[0])
+    inlet.open()
+    load.listening.value = 1
+    while not start_s.value:
+        time.sleep(0.01)
+    raise_priority(LOOP_PRIORITY)
+    for index in each_hop(start_s.value + 2 / 48, len(times_ms)):
+        started_s = time.perf_counter()
+        inlet.pull()
+        times_ms[index] = 1e3 * (time.perf_counter() - started_s)
 
 
 def pass_through(output: Output, block_frames: int, counts: Any) -> None:

@@ -10,7 +10,7 @@ from aadstream.acoustics.heads import HEADS, Sphere
 from aadstream.acoustics.room import Room
 from aadstream.acoustics.scene import Scene
 from aadstream.audio.aid import AidSettings, HearingAid
-from aadstream.audio.beams import AnyBeams, mvdr
+from aadstream.audio.beams import AnyBeams, das_mask
 from aadstream.bench.timing import Spread, time_calls
 from aadstream.control.base import ControllerSettings
 from aadstream.decoding.model import Model
@@ -69,9 +69,9 @@ def _block_ms(beams: AnyBeams, settings: AidSettings, block: int) -> dict[str, f
 
 
 def scaling(aid: AidSettings) -> dict[str, dict[int, Any]]:
-    """The front end from 64 channels at 2048 Hz, and the audio from 6 microphones and 128 frames at 48 kHz."""
+    """The front end from 64 channels at 2048 Hz, and the default beams from 6 microphones and 128 frames at 48 kHz."""
     heads = {count: Sphere(HEADS["bte6"].azimuths_deg[:count]) for count in MICROPHONES}
-    beams = {count: mvdr(Scene(head, (60, -60), Room(0), 48_000)) for count, head in heads.items()}
+    beams = {count: das_mask(Scene(head, (60, -60), Room(0), 48_000)) for count, head in heads.items()}
     return {
         "channels": {count: _front_end_ms(FrontEndSettings(), count, 2048) for count in CHANNELS},
         "rate_hz": {rate_hz: _front_end_ms(FrontEndSettings(), 64, rate_hz) for rate_hz in RATES_HZ},

@@ -39,6 +39,12 @@ SETTLED_S = 60.0
 """By then the rings and the report's clip have been filled once."""
 
 
+def _own_mb(process: psutil.Process) -> float:
+    """What processes share is divided among them. Where the system cannot say that, it is left out."""
+    memory = process.memory_full_info()
+    return float(getattr(memory, "pss", memory.uss)) / 1e6
+
+
 class _Watch:
     """Notes each steer, samples the memory, and stops the load before the loop."""
 
@@ -61,7 +67,7 @@ class _Watch:
             if stop.wait(min(left_s, MEMORY_EVERY_S)):
                 break
             with contextlib.suppress(psutil.Error):
-                self.memory_mb.append((time.monotonic() - started_s, sum(p.memory_info().rss for p in processes) / 1e6))
+                self.memory_mb.append((time.monotonic() - started_s, sum(map(_own_mb, processes))))
         self.dropouts, self.reference_dropouts = ours.dropouts - before[0], self._counts[1] - before[1]
         self._load.sending.value = 0
         stop.wait(0.3)

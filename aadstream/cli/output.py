@@ -2,7 +2,8 @@
 
 import json
 import logging
-import shutil
+import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,11 +27,21 @@ def say(text: str = "") -> None:
     print(_printable(text, sys.stdout.encoding), flush=True)
 
 
+def fitted(text: str, width: int) -> str:
+    """Cut between two words, and never between a number and the word on either side of it."""
+    if len(text) <= width:
+        return text
+    cuts = re.finditer(r"  +|(?<=,) |(?<!\d) (?!\d)", text[: width + 2])
+    return text[: max((cut.start() for cut in cuts if cut.start() <= width), default=0)]
+
+
 def status_line(text: str) -> None:
     """On a terminal, a line that the next output replaces."""
     if sys.stderr.isatty():
-        width = shutil.get_terminal_size().columns - 1
-        print(f"\r{_printable(text, sys.stderr.encoding):{width}.{width}}\r", end="", file=sys.stderr, flush=True)
+        width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        print(
+            f"\r{fitted(_printable(text, sys.stderr.encoding), width):{width}}\r", end="", file=sys.stderr, flush=True
+        )
     elif text:
         note(text)
 

@@ -17,12 +17,19 @@ def print_card(card: "ModelCard") -> None:
         say(f"Mean absolute error on held-out {kind}: {card.mae:.1f}; guessing the mean: {card.mean_guess_mae:.1f}.")
         say(verdict)
         return
-    say(f"Accuracy on held-out trials of {kind}:")
+    by_recording = card.provenance.get("split") == "run" and not card.provenance.get("network")
+    say(f"Accuracy on held-out {'recordings' if by_recording else 'trials'} of {kind}:")
     print_table(
         ["window", *(f"{point.window_s:g} s" for point in card.curve)],
         [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
     )
     say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
+    if by_recording:
+        say("Each recording was held out in turn. If each is another day's, expect about this on a further day.")
+    if card.provenance.get("method", {}).get("electrodes"):
+        say(f"The electrodes are {', '.join(card.channels)}. For the figures above, each fold chose its own.")
+    if card.provenance.get("network") and (card.p_value or 0) > 0.98:
+        say("It is wrong too often for guessing, so its sides may be swapped. Check --network-output.")
     for name, tuning in card.controllers.items() if card.above_chance else ():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
         if result := tuning.expected:

@@ -1,4 +1,4 @@
-"""What the audio callback notes of each block."""
+"""What is noted of each block that is heard."""
 
 import math
 
@@ -37,3 +37,15 @@ def add_energy(microphones: Array, energy: Array) -> None:
             total, squares = total + value, squares + value * value
         if math.isfinite(squares):
             energy[index] += squares - total * total / len(microphones)
+
+
+@kernel
+def add_talker_energy(split: Array, attended: int, energy: Array) -> None:
+    """`energy` is `(before or after, attended or the rest, ear)`, and `split` is a `Splitter`'s."""
+    for stage in range(2):
+        for ear in range(2):
+            wanted, whole, own, rest = split[stage, attended, :, ear], split[stage, 2, :, ear], 0.0, 0.0
+            for frame in range(len(whole)):
+                own, rest = own + wanted[frame] ** 2, rest + (whole[frame] - wanted[frame]) ** 2
+            energy[stage, 0, ear] += own
+            energy[stage, 1, ear] += rest

@@ -13,8 +13,8 @@ from aadstream.eeg.quality import Position
 from aadstream.errors import InputError, check_range, choose
 from aadstream.schema import build, plain
 
-FORMAT = 2
-"""Format 1 lacks some fields, whose defaults describe it."""
+FORMAT = 3
+"""Earlier formats lack some fields, whose defaults describe them."""
 METADATA_KEY = "aadstream"
 FEWEST_TRIALS = 8
 """With fewer, even a perfect decoder cannot be told from guessing."""
@@ -73,6 +73,8 @@ class ModelCard:
     provenance: dict[str, Any] = field(default_factory=dict)
     false_switch_limit: float | None = None
     """The false switches a minute within which the controllers were tuned."""
+    fixed_window: bool = False
+    """The network takes windows of `min_window_s` only."""
 
     def __post_init__(self) -> None:
         check_range("The number of channels", len(self.channels), 2, limits.MAX_CHANNELS)
@@ -83,8 +85,11 @@ class ModelCard:
         if self.task not in TASKS:
             raise InputError(f"Its task {self.task!r} is none of {', '.join(TASKS)}.")
         for name in self.controllers:
-            if self.controller(name).window_s < self.min_window_s:
-                raise InputError(f"Its {name} controller asks for a shorter window than the network takes.")
+            if not self.takes(self.controller(name).window_s):
+                raise InputError(f"Its {name} controller asks for a shorter or longer window than the network takes.")
+
+    def takes(self, window_s: float) -> bool:
+        return abs(window_s - self.min_window_s) < 1e-9 or (window_s > self.min_window_s and not self.fixed_window)
 
     def controller(self, name: str) -> ControllerSettings:
         kind = choose("controller", name, CONTROLLERS)
@@ -112,6 +117,10 @@ class ModelCard:
             cautions.append(
                 "The model's controllers were tuned for the quickest switch, so the sound may flap from side to side. "
                 "Training it again will calm it."
+            )
+        if self.provenance.get("network"):
+            cautions.append(
+                "The model's network was trained elsewhere. Its figures hold only if it never saw these trials."
             )
         if self.simulated:
             cautions.append("The model was trained on simulated EEG: it says nothing about a real listener.")

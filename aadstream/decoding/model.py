@@ -61,13 +61,13 @@ def load_model(path: str | Path, task: str = "side") -> Model:
         if model.card.task != task:
             flag = "--score-model" if model.card.task == "score" else "--model"
             raise InputError(f"It is a {model.card.task} model. Pass it as {flag}.")
-        _try_out(model)
+        try_out(model)
     except InputError as error:
         raise InputError(f"Cannot use the model {path}. {error}") from None
     return model
 
 
-def _try_out(model: Model) -> None:
+def try_out(model: Model) -> None:
     shape = 1, model.card.input_samples(model.card.min_window_s), model.columns
     try:
         result = model.network(np.random.default_rng(0).standard_normal(shape, np.float32))

@@ -1,5 +1,7 @@
 """onnxruntime, set up for small graphs in a real-time loop."""
 
+import numpy as np
+
 from aadstream.signals import Array
 
 
@@ -20,11 +22,14 @@ class Network:
         )
         inputs = {entry.name: entry.shape for entry in self._session.get_inputs()}
         self._channels = int(inputs["eeg"][2])
+        self._singly = inputs["eeg"][0] == 1
         self._takes_envelopes = "envelopes" in inputs
         self._output = [self._session.get_outputs()[0].name]
 
     def __call__(self, windows: Array) -> Array:
         """One value for each of `(batch, samples, channels)` float32; any envelopes are the last columns."""
+        if self._singly and len(windows) > 1:
+            return np.concatenate([self(window[None]) for window in windows])
         if self._takes_envelopes:
             feed = {"eeg": windows[:, :, : self._channels], "envelopes": windows[:, :, self._channels :]}
         else:

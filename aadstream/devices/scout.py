@@ -37,7 +37,8 @@ def find_amplifier(source: SourceSettings, settings: LslSettings) -> Iterator[Fo
 class Scout:
     """Opens the streams. Markers come first, so that none sent with the first sample is missed."""
 
-    def __init__(self, found: Found, source: SourceSettings, markers: str | None) -> None:
+    def __init__(self, found: Found, source: SourceSettings, markers: str | None, steer: str | None) -> None:
+        self._steer = steer
         self._options, self._wanted_markers, self._first = source, markers, found.amplifier.header
         # A twin that was there from the start is someone else's amplifier.
         self._seen = {one.header.uid for one in found.visible if not one.header.is_markers} - {self._first.uid}
@@ -61,6 +62,8 @@ class Scout:
         self._thread.start()
 
     def _is_wanted_markers(self, header: StreamHeader) -> bool:
+        if self._steer and header.answers_to(self._steer):
+            return False
         if self._wanted_markers:
             names = self._wanted_markers.split(",")  # a further channel is named after its stream
             return any(

@@ -17,7 +17,7 @@ from aadstream.recordings.caps import positions
 from aadstream.recordings.recording import Recording, Stimulus
 from aadstream.recordings.sources import Source
 from aadstream.schema import build, plain
-from aadstream.training.data import Survey, read_each
+from aadstream.training.data import Data, Survey, read_each
 from aadstream.training.examples import Example, View
 
 _EYES = re.compile(r"(?i)fp[12z]$|af([789]|10)$|.*eog|exg[3-8]$")
@@ -58,6 +58,17 @@ def load_trials(trials: Sequence[Stored], cache: Path) -> list[Example]:
         )
         for one in trials
     ]
+
+
+def filter_again(trials: Sequence[Stored], data: Data, view: View, needs_sides: bool) -> list[Example]:
+    """The same trials from their recordings, as they would be if the cap had only the channels of `view`."""
+    sources, found = data.sources(), dict[tuple[str, int], Example]()
+    for file in dict.fromkeys(one.file for one in trials):
+        examples = data.examples(sources[int(file.rpartition("-")[2])].read(), view, "side", needs_sides)
+        starts = itertools.accumulate((len(one.samples) for one in examples), initial=0)
+        found |= {(file, start): one for start, one in zip(starts, examples, strict=False)}
+    pairs = ((one, found[one.file, one.start]) for one in trials)
+    return [replace(one.outline(), samples=again.samples, clean=again.clean) for one, again in pairs]
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,15 @@ import json
 import logging
 import shutil
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from aadstream import __version__
 from aadstream.errors import InputError
 from aadstream.evaluation import workers
-from aadstream.evaluation.cache import digest, eye_channels, fill_cache
+from aadstream.evaluation.cache import digest, eye_channels, fill_cache, view_of
+from aadstream.evaluation.electrode_curves import electrode_curves
 from aadstream.evaluation.experiment import Experiment
 from aadstream.evaluation.jobs import JobResult, plan_jobs
 from aadstream.evaluation.summary import Tested, summarise, write_results
@@ -18,6 +20,7 @@ from aadstream.files.outputs import check_new_folder, write_json
 from aadstream.progress import Progress, no_progress
 from aadstream.recordings.caps import positions
 from aadstream.schema import build, plain
+from aadstream.training.dry_run import tried
 
 FORMAT = 1
 FILES = ("summary.json", "results.csv", "report.html")
@@ -32,7 +35,8 @@ def _identity(experiment: Experiment, paths: list[Path]) -> str:
     for path in paths:  # a folder's runs, or a header's markers and data
         extra += sorted(path.iterdir() if path.is_dir() else map(path.with_suffix, (".vmrk", ".eeg", ".fdt")))
     files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths + extra if path.is_file()]
-    return digest([plain(experiment) | {"recordings": None}, files, __version__])
+    code = [entry.code for entry in experiment.decoders]
+    return digest([plain(experiment) | {"recordings": None}, files, code, __version__])
 
 
 def _claim(out: Path, identity: str, force: bool) -> Path:
@@ -69,6 +73,9 @@ def evaluate(
     with workers.cluster(scheduler) if scheduler else nullcontext() as client:
         work = _claim(out, _identity(experiment, [source.path for source in sources]), force)
         index = fill_cache(experiment, sources, work, progress)
+        progress("Checking the decoders", 0)
+        decoders = tuple(tried(entry, view_of(entry, index.found), live=False) for entry in experiment.decoders)
+        experiment = replace(experiment, decoders=decoders)
         planned = [(job.key, job) for job in plan_jobs(experiment, index)]
         jobs = dict(planned)
         waiting = {key: job for key, job in jobs.items() if not (work / f"job-{key}.json").exists()}
@@ -88,14 +95,15 @@ def evaluate(
     for key, job in planned:
         whole = build(JobResult, json.loads((work / f"job-{key}.json").read_text("utf-8")))
         tests += [Tested(job, subject, result, whole) for subject, result in whole.subjects.items()]
-    found = index.found
+    found, summed = index.found, summarise(experiment, tests)
     summary: dict[str, Any] = plain(
         {
             "format": FORMAT,
             "version": __version__,
             "task": experiment.task,
             "simulated": found.simulated,
-            **summarise(experiment, tests),
+            **summed,
+            "electrodes": electrode_curves(experiment, summed["results"], tests),
             "channels": found.channels,
             "positions": positions(found.channels, found.cap),
             "eye_channels": eye_channels(found),

@@ -10,6 +10,7 @@ from aadstream.schema import build, convert, from_versioned
 from aadstream.settings.learning import ComparisonSettings, EntrySettings
 from aadstream.training.data import Data
 from aadstream.training.method import Method
+from aadstream.training.own_decoder import trusted
 from aadstream.training.splits import SPLITS
 
 FORMAT = 1
@@ -19,7 +20,7 @@ FORMAT = 1
 class Entry(Method, EntrySettings):
     @property
     def label(self) -> str:
-        return self.name or self.decoder.lower()
+        return self.name or self.decoder_name
 
     @property
     def is_pooled(self) -> bool:
@@ -53,13 +54,26 @@ class Experiment(Data, ComparisonSettings):
         super().__post_init__()
         for split in self.splits:
             choose("split", split, SPLITS)
-        labels = [entry.label for entry in self.decoders]
+        labels = [entry.label for entry in self.entries]
         if len(set(labels)) < len(labels):
             raise InputError("A decoder is listed twice. List it once, or give each entry its own `name`.")
         if len({entry.kind.task for entry in self.decoders}) > 1:
             raise InputError("Side decoders and score decoders cannot be compared. Evaluate them apart.")
         if not self.splits or not self.windows:
             raise InputError("An experiment needs at least one split and one window.")
+
+    @property
+    def narrowed(self) -> list[tuple[Entry, Entry]]:
+        """Each decoder, and itself on each number of `electrodes`."""
+        return [
+            (entry, replace(entry, electrodes=count, name=f"{entry.label}, {count} electrodes"))
+            for entry in self.decoders
+            for count in self.electrodes
+        ]
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [*self.decoders, *(entry for _, entry in self.narrowed)]
 
     @property
     def task(self) -> str:
@@ -80,15 +94,19 @@ def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Exp
         experiment = from_versioned(
             file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent)
         )
-    for_decoders = convert(Entry, {one.name: given.pop(one.name) for one in fields(Entry) if one.name in given})
+    names = [one.name for one in fields(Entry) if one.name in given and one.name != "electrodes"]
+    for_decoders = convert(Entry, {name: given.pop(name) for name in names})
     listed = {entry.label: entry for entry in experiment.decoders}
     entries = [
-        listed.get(name) or listed.get(name.lower()) or Entry(name) for name in decoders or list(listed) or ["cnn"]
+        listed.get(name) or listed.get(name.lower()) or Entry(trusted(name))
+        for name in decoders or list(listed) or ["cnn"]
     ]
     recordings = tuple(path for path in paths if path not in files) or experiment.recordings
     if not recordings:
         raise InputError(f"No recording is given. Name the data set's folder after {files[0]}.")
     chosen = tuple(replace(one, **for_decoders) for one in entries)
-    experiment = experiment.changed(**convert(Experiment, given), recordings=recordings, decoders=chosen)
+    values = convert(Experiment, given)
+    values["electrodes"] = tuple(sorted(set(values.get("electrodes", experiment.electrodes))))
+    experiment = experiment.changed(**values, recordings=recordings, decoders=chosen)
     splits = tuple(dict.fromkeys(split.lower() for split in experiment.splits))
     return replace(experiment, splits=splits, windows=tuple(sorted(set(experiment.windows))))

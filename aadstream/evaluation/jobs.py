@@ -14,10 +14,12 @@ from aadstream import memory
 from aadstream.control.tuning import Posteriors
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
-from aadstream.evaluation.cache import Index, Stored, digest, eye_channels, load_trials, view_of
+from aadstream.evaluation.cache import Index, Stored, digest, eye_channels, filter_again, load_trials, view_of
 from aadstream.evaluation.experiment import Entry, Experiment
-from aadstream.schema import plain
+from aadstream.schema import assemble, flat_values, plain
 from aadstream.training import scoring
+from aadstream.training.data import Data
+from aadstream.training.electrodes import check_count, choose_electrodes
 from aadstream.training.examples import Example, View
 from aadstream.training.scoring import TrialResult
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds, shuffle_labels
@@ -41,6 +43,8 @@ class Job:
     windows_s: tuple[float, ...]
     bands: bool = False
     controllers: bool = False
+    data: Data | None = None
+    """If it chooses electrodes: where to read its trials again."""
 
     @property
     def key(self) -> str:
@@ -83,6 +87,7 @@ class JobResult:
     subjects: dict[str, SubjectResult]
     training_mean: float
     channel_map: tuple[float, ...] | None
+    electrodes: tuple[str, ...] = ()
 
 
 def judged_window_s(entry: Entry, windows_s: tuple[float, ...]) -> float:
@@ -113,18 +118,18 @@ def _shuffled(stored: tuple[Stored, ...]) -> tuple[Stored, ...]:
 
 def plan_jobs(experiment: Experiment, index: Index) -> list[Job]:
     jobs: list[Job] = []
-    for entry in experiment.decoders:
-        view = view_of(entry, index.found)
-        stored, shortest_s = index.trials[digest(view)], entry.card(view).min_window_s
+    for entry in experiment.entries:
+        view, listed = view_of(entry, index.found), entry in experiment.decoders
+        stored, card = index.trials[digest(view)], entry.card(view)
+        shortest_s, own_length = card.min_window_s, entry.kind.min_window_s is None or entry.fixed_window
+        check_count(entry.electrodes or 0, view)
         wanted = (
             [shortest_s]
             if experiment.task == "score"
-            else sorted({*experiment.windows} | ({shortest_s} if entry.kind.min_window_s is None else set()))
+            else sorted({*experiment.windows} | ({shortest_s} if own_length else set()))
         )
         outlines = [one.outline() for one in stored]
-        windows_s = tuple(
-            scoring.possible_windows(shortest_s, outlines, view.front_end.rate_hz, wanted) if stored else ()
-        )
+        windows_s = tuple(scoring.possible_windows(card, outlines, wanted) if stored else ())
         if not windows_s:
             raise InputError(
                 f"No window fits both {entry.label} (from {shortest_s:g} s) and the trials. Change --windows."
@@ -134,12 +139,13 @@ def plan_jobs(experiment: Experiment, index: Index) -> list[Job]:
         for split in experiment.splits:
             for fold, trials in _folds(entry, split, stored, experiment):
                 for seed in range(experiment.seeds):
-                    extras = experiment.task == "side" and not seed
+                    extras = experiment.task == "side" and not seed and listed
                     bands = extras and experiment.bands and split == experiment.splits[0]
                     jobs.append(Job(entry, MAIN, split, fold, seed, view, trials, windows_s, bands, extras))
-        if experiment.audit and experiment.task == "side":
+        if experiment.audit and experiment.task == "side" and listed:
             jobs += _audit_jobs(experiment, entry, index, (judged_window_s(entry, windows_s),))
-    return jobs
+    data = assemble(Data, flat_values(experiment))
+    return [replace(job, data=data) if job.entry.electrodes else job for job in jobs]
 
 
 def honest_split(experiment: Experiment) -> str:
@@ -159,7 +165,9 @@ def _audit_jobs(experiment: Experiment, entry: Entry, index: Index, windows_s: t
         audits.append((ACROSS, entry, split, view, stored))
     if eye_channels(index.found):
         eyes = view_of(entry, index.found, eyes=True)
-        audits.append((EYES, replace(entry, artifact_filter=False), split, eyes, index.trials[digest(eyes)]))
+        audits.append(
+            (EYES, replace(entry, artifact_filter=False, electrodes=None), split, eyes, index.trials[digest(eyes)])
+        )
     for purpose, method, its_split, its_view, its_trials in audits:
         with contextlib.suppress(InputError):  # too few trials for this check: the report says so
             folds = list(_folds(method, its_split, its_trials, experiment))
@@ -187,7 +195,11 @@ def _band_results(model: Model, examples: list[Example], window_s: float) -> dic
 def run_job(job: Job, cache: Path) -> dict[str, Any]:
     """A `JobResult` as plain data."""
     train, test = job.fold.select(load_trials(job.trials, cache))
-    model, fitted = job.entry.fit(train, job.view, job.seed)
+    view = job.view
+    if job.data and job.entry.electrodes:
+        view = choose_electrodes(train, view, job.entry.electrodes, job.entry.kind.needs_sides)
+        train, test = job.fold.select(filter_again(job.trials, job.data, view, job.entry.kind.needs_sides))
+    model, weights = job.entry.fit(train, view, job.seed)
     subjects = {}
     for subject in dict.fromkeys(one.subject for one in test):
         own = [one for one in test if one.subject == subject]
@@ -199,6 +211,8 @@ def run_job(job: Job, cache: Path) -> dict[str, Any]:
             p_left = {str(w): tuple(p.astype(float).round(5).tolist()) for w, p in found.p_left.items()}
             result = replace(result, switches=Switches(found.hop_s, tuple(found.sides.tolist()), p_left))
         subjects[subject] = result
-    channel_map = None if fitted.channel_map is None else tuple(fitted.channel_map.tolist())
-    content: dict[str, Any] = plain(JobResult(subjects, float(np.mean([one.target for one in train])), channel_map))
+    by_label = {} if weights is None else dict(zip(view.channels, weights.tolist(), strict=True))
+    channel_map = tuple(by_label.get(label, 0.0) for label in job.view.channels) if by_label else None
+    mean, electrodes = float(np.mean([one.target for one in train])), view.channels if job.data else ()
+    content: dict[str, Any] = plain(JobResult(subjects, mean, channel_map, electrodes))
     return content

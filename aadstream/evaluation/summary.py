@@ -263,7 +263,7 @@ def _audit(entry: Entry, experiment: Experiment, tests: Sequence[Tested]) -> dic
 
 def summarise(experiment: Experiment, tests: Sequence[Tested]) -> dict[str, Any]:
     results = []
-    for entry, split in itertools.product(experiment.decoders, experiment.splits):
+    for entry, split in itertools.product(experiment.entries, experiment.splits):
         own = [t for t in tests if (t.job.entry.label, t.job.split, t.job.purpose) == (entry.label, split, MAIN)]
         named = {"decoder": entry.label, "split": split, "leaky": split == LEAKY, "pooled": entry.is_pooled}
         results.append(named | (_side_result if experiment.task == "side" else _score_result)(own))

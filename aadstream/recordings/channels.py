@@ -131,6 +131,12 @@ def _user_labels(text: str) -> list[str] | dict[str, str]:
     return labels
 
 
+def named_channels(text: str) -> list[str]:
+    """The labels, in order, of a cap, a channel list's file, or labels between commas."""
+    given = _user_labels(text)
+    return [clean_label(label) for label in (given.values() if isinstance(given, dict) else given)]
+
+
 def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> None:
     given = _user_labels(text)
     eeg = [index for index, wanted in enumerate(is_eeg) if wanted]

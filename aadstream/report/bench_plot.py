@@ -20,6 +20,7 @@ def timed_rows(result: dict[str, Any]) -> dict[str, dict[str, float]]:
     names = {
         "eeg_to_steer_ms": "EEG push to steer",
         "lsl_floor_ms": "EEG push to a bare inlet",
+        "pull_ms": "bare pull of a hop",
         "hop_ms": "hop, pull included",
         "peer_hop_ms": "hop of the mne-lsl peer",
         "audio_block_ms": "audio callback",

@@ -42,6 +42,20 @@ def _curves(results: list[Result]) -> Figure:
     return plot
 
 
+def _electrodes(curves: list[Result]) -> Figure:
+    plot, (axes,) = panels(8, 3.6)
+    for curve in curves:
+        counts, means = ([point[name] for point in curve["points"]] for name in ("electrodes", "mean"))
+        label = literal(f"{curve['decoder']} at {curve['window_s']:g} s, {split_name(curve)} split")
+        (line,) = axes.plot(counts, means, "o-", label=label)
+        low, high = ([point["interval"][end] for point in curve["points"]] for end in (0, 1))
+        axes.fill_between(counts, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
+    window_axis(axes, sorted({point["electrodes"] for curve in curves for point in curve["points"]}))
+    axes.set(xlabel="electrodes")
+    plot.legend(loc="outside right upper", frameon=False)
+    return plot
+
+
 def _insight(result: Result, summary: Result) -> Figure:
     """What the decoder uses: bands and channels."""
     plot, (bands, scalp) = panels(9, 3, 2)
@@ -61,13 +75,16 @@ def _insight(result: Result, summary: Result) -> Figure:
 
 def write_report(path: Path, summary: Result) -> None:
     sides = summary["results"] if summary["task"] == "side" else []
-    first = [one for one in sides if one["split"] == sides[0]["split"] and (one["bands"] or one["channel_map"])]
+    few = [name for curve in summary["electrodes"] for name in curve["results"]]
+    whole = [one for one in sides if one["decoder"] not in few]
+    first = [one for one in whole if one["split"] == sides[0]["split"] and (one["bands"] or one["channel_map"])]
     write_page(
         path,
         "evaluation.html",
         summary=summary,
         split_name=split_name,
-        curves=image(_curves(sides)) if sides else None,
+        curves=image(_curves(whole)) if sides else None,
+        electrodes=image(_electrodes(summary["electrodes"])) if summary["electrodes"] else None,
         windows=sorted({point["window_s"] for result in sides for point in result["curve"]}),
         insights=[(result, image(_insight(result, summary))) for result in first],
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
+from aadstream.ahead import ahead
 from aadstream.audio.aid import HearingAid
 from aadstream.audio.beams import TO_TALKERS
 from aadstream.audio.envelope import Envelope, sample_envelopes
@@ -58,10 +59,10 @@ def render(
     names = ("all", "steered", "bypassed") if (track["depth_db"] == 0).any() else ("all",)
     meters = {name: BenefitMeter(rate_hz) for name in names}
     clips = Clips(rate_hz, sound.settled_s)
-    for index, start in enumerate(range(0, total, block)):
+    for index, (parts, _) in enumerate(ahead(take, len(starts))):
+        start = index * block
         if not index % 32:
             progress("Rendering the sound", start / total)
-        parts = take()[0]
         steer, aid.depth_db = float(steers[index]), float(depths_db[index])
         ears = aid.process(sum(parts[1:], parts[0]), steer)[: total - start]
         if write:

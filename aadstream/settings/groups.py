@@ -10,6 +10,8 @@ from aadstream.settings.declare import Group, numbers, setting
 
 MAX_DEPTH_DB = 120.0
 DEFAULT_SNR_DB = 5.0
+MICROPHONE_BLOCK = 128
+"""A listener hears real talkers directly too, so the delay must stay under 10 ms."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,14 @@ class DecodingSettings(Group):
     model: Path | None = setting(None, "A model from `aadstream train`.", "MODEL.onnx")
     score_model: Path | None = setting(None, "An attention-score model to run beside it.", "MODEL.onnx")
     controller: str = setting("markov", "What turns the decoder's output into a steer.", choices=("markov", "hmm"))
+
+
+@dataclass(frozen=True)
+class OutsideSettings(Group):
+    heading = DecodingSettings.heading
+    steer_from: str | None = setting(
+        None, "In place of a model: an LSL stream of steer, from 0 (right) to 1 (left).", "STREAM"
+    )
 
 
 @dataclass(frozen=True)
@@ -177,7 +187,12 @@ class DeviceSettings(Group):
     heading = "Sound devices"
     input_device: str | None = setting(None, "The microphones: words from a name that `doctor` lists.", "NAME")
     output_device: str | None = setting(None, "The headphones. With none, nothing is played.", "NAME|none")
-    block: int = setting(256, "Frames in each audio block.", "FRAMES", within=(16, 8192, " frames"))
+    block: int = setting(
+        256,
+        f"Frames in each audio block. With an input device, the default is {MICROPHONE_BLOCK}.",
+        "FRAMES",
+        within=(16, 8192, " frames"),
+    )
 
 
 @dataclass(frozen=True)

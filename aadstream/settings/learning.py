@@ -1,6 +1,7 @@
 """The settings of simulating, calibrating, training and evaluating."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from aadstream import limits
@@ -42,7 +43,9 @@ def _number_or_none(value: Any) -> Any:
 @dataclass(frozen=True)
 class MethodSettings(Group):
     heading = "The decoder"
-    decoder: str = setting("cnn", "cnn, csp, linear, fused or another from docs/decoders.md.", "NAME")
+    decoder: str = setting(
+        "cnn", "cnn, csp, linear, another from docs/decoders.md, or your own as FILE.py:NAME.", "NAME"
+    )
     recipe: str = setting("default", "Our training recipe, or the published one.", choices=("default", "paper"))
     epochs: int | None = setting(None, "Passes over the data.", "N", within=(1, 100_000), unset="the recipe's")
     window: float | None = setting(None, "The window length to train on.", "S", unset="the decoder's")
@@ -56,6 +59,39 @@ class MethodSettings(Group):
         tidy=_number_or_none,
     )
     image_size: int = setting(64, "The gadf decoders' image size.", "PIXELS", within=(16, 1024))
+    fixed_window: bool = setting(False, "Use the network only on windows as long as those it was trained on.")
+    electrodes: int | None = setting(
+        None,
+        "Use only so many channels, chosen on the training trials.",
+        "N",
+        within=(2, limits.MAX_CHANNELS),
+        unset="all",
+    )
+
+
+@dataclass(frozen=True)
+class NetworkSettings(Group):
+    heading = "A network that is already trained"
+    network: Path | None = setting(None, "Measure this network and tune the controllers, with no training.", "NET.onnx")
+    network_rate: int | None = setting(None, "The sampling rate that it takes.", "HZ", within=(32, 1024, " Hz"))
+    network_band: tuple[float, float] | None = setting(
+        None, "The band that it takes, in Hz.", "LOW,HIGH", tidy=numbers("--network-band", "1,32")
+    )
+    network_channels: str | None = setting(
+        None, "Its channels in order: labels between commas, a list's file or a cap.", "NAMES", unset="the recording's"
+    )
+    network_layout: str | None = setting(
+        None, "Its input's axes, such as batch,1,channels,samples.", "AXES", unset="what its shape shows"
+    )
+    network_output: str | None = setting(
+        None,
+        "The log odds or the probability of left, or the order of its two classes.",
+        choices=("log-odds", "probability", "left,right", "right,left"),
+        unset="what its last layer shows",
+    )
+    network_scale: float = setting(
+        1.0, "The RMS that it expects of a typical channel, such as 10 for microvolts.", "SIZE", within=(1e-9, 1e9)
+    )
 
 
 @dataclass(frozen=True)
@@ -83,3 +119,10 @@ class ComparisonSettings(Group):
     )
     audit: bool = setting(True, "Check for fingerprints and gaze.")
     bands: bool = setting(True, "Test each frequency band removed and alone.")
+    electrodes: tuple[int, ...] = setting(
+        (),
+        "Also test each decoder on so many channels, chosen on the training trials.",
+        "N,N",
+        within=(2, limits.MAX_CHANNELS),
+        tidy=numbers("--electrodes", "4,8,16,32"),
+    )

@@ -18,6 +18,7 @@ _ALTERNATIVES = ("audio", "talkers", "input_device")
 class SessionSettings(Group):
     run: groups.RunSettings = groups.RunSettings()
     decoding: groups.DecodingSettings = groups.DecodingSettings()
+    outside: groups.OutsideSettings = groups.OutsideSettings()
     source: groups.SourceSettings = groups.SourceSettings()
     labelling: groups.LabelSettings = groups.LabelSettings()
     sound: groups.SoundSettings = groups.SoundSettings()
@@ -29,6 +30,8 @@ class SessionSettings(Group):
     def __post_init__(self) -> None:
         if len(given := [name.replace("_", "-") for name in _ALTERNATIVES if flat_values(self)[name]]) > 1:
             raise InputError(f"--{given[0]} and --{given[1]} both say what is heard. Give one of them.")
+        if self.decoding.model and self.outside.steer_from:
+            raise InputError("--model and --steer-from both say what steers the sound. Give one of them.")
 
 
 def from_keys(keys: dict[str, Any], folder: Path) -> SessionSettings:
@@ -44,16 +47,18 @@ def session_settings(config: str | Path | None = None, **given: Any) -> SessionS
 
     Paths in the file are taken from the file's folder.
     """
-    if not config:
-        return overridden(SessionSettings(), given)
-    path = Path(config)
-    return overridden(from_versioned(path, read_toml(path), FORMAT, lambda keys: from_keys(keys, path.parent)), given)
+    path, keys = (Path(config), read_toml(Path(config))) if config else (Path(), {})
+    settings = overridden(from_versioned(path, keys, FORMAT, lambda values: from_keys(values, path.parent)), given)
+    if settings.devices.input_device and given.get("block") is None and "block" not in map(str.lower, keys):
+        return settings.changed(block=groups.MICROPHONE_BLOCK)
+    return settings
 
 
 def overridden(settings: SessionSettings, given: dict[str, Any]) -> SessionSettings:
     given = convert(SessionSettings, {name: value for name, value in given.items() if value is not None})
-    if set(_ALTERNATIVES) & set(given):
-        given = dict.fromkeys(_ALTERNATIVES) | given
+    for alternatives in (_ALTERNATIVES, ("model", "steer_from")):
+        if set(alternatives) & set(given):
+            given = dict.fromkeys(alternatives) | given
     if "rt60" in given:
         given = {"room": None} | given
     return settings.changed(**given)

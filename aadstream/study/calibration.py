@@ -41,17 +41,15 @@ def repeats(protocol: Protocol) -> list[str]:
     ]
 
 
-def to_be_trained(amplifier: Amplifier) -> Models:
+def to_be_trained(amplifier: Amplifier, envelope: str = "gammatone") -> Models:
     """Checked before anyone sits through ten minutes: a trigger or counter among the EEG would spoil the model."""
     layout = amplifier.layout
     if layout.warnings:
         raise InputError(layout.warnings[0])
-    if len(layout.eeg) < 2:
-        raise InputError(f"Fewer than two channels of {amplifier.name} are EEG. Name them with --channels.")
-    return untrained(layout.names(layout.eeg), layout.cap or amplifier.header.notes.get("cap", ""))
+    return untrained(amplifier, envelope)
 
 
 def cued(settings: SessionSettings) -> SessionSettings:
     """A session file may be written for going live. Calibration plays the talkers, unsteered, with its own labels."""
-    unused = "model", "score_model", "audio", "input_device", "fit", "events", "labels", "seconds"
+    unused = "model", "score_model", "audio", "input_device", "fit", "events", "labels", "seconds", "steer_from"
     return settings.changed(**dict.fromkeys(unused), beamformer=BeamSettings.beamformer)

@@ -129,7 +129,8 @@ class Director:
             session.decoder.use(condition.controller)
             self._controller = condition.controller
         if condition.steering == "sham":
-            expected = session.models.side.card.controllers[condition.controller].expected
+            card = session.models.card
+            expected = card.controllers[condition.controller].expected if card else None
             false_per_min = (expected and expected.false_switches_per_min) or 0.0
             sham, row["sham_source"] = self._sham.make(
                 trial.number, trial.attend, condition.controller, trial.seconds, false_per_min

@@ -1,15 +1,18 @@
 """The one training loop of the networks."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from aadstream.errors import InputError
 from aadstream.signals import Array
-from aadstream.training.examples import WindowSet
+from aadstream.training.examples import Example, WindowSet
+from aadstream.training.splits import validation_split
 
+STANDARD_RATE, STANDARD_EPOCHS = 0.003, 20
 Loss = Callable[[Tensor, Tensor], Tensor]
 """From a batch of windows and their targets."""
 
@@ -42,6 +45,8 @@ def descend(
     for _ in range(epochs):
         network.train()
         for indices in torch.split(torch.randperm(len(windows)), batch_size):
+            if len(indices) == 1 < len(windows):  # batch normalisation needs two
+                continue
             optimiser.zero_grad()
             value = loss(torch.from_numpy(windows[indices.numpy()]), torch.from_numpy(windows.targets)[indices])
             torch.autograd.backward(value)
@@ -57,6 +62,34 @@ def descend(
                 best_loss, best_state = total, copy.deepcopy(network.state_dict())
     if best_state:
         network.load_state_dict(best_state)
+
+
+def require_log_odds(network: nn.Module, windows: Array) -> None:
+    with torch.no_grad():
+        result = network.eval()(torch.from_numpy(windows))
+    found = tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
+    if found not in ((len(windows),), (len(windows), 1)):
+        raise InputError(
+            f"For windows of {windows.shape}, your network gives {found}. It must give one log odds of left for each. "
+            "Of two classes, return the left one's logit minus the right one's."
+        )
+
+
+def standard_recipe(network: nn.Module, examples: Sequence[Example], window: int, epochs: int | None) -> nn.Module:
+    """For a user's network: AdamW, ending as it was after the epoch that did best on some trials set aside."""
+    training, validation = (WindowSet(part, window) for part in validation_split(examples))
+    training.require_both_sides()
+    require_log_odds(network, training[np.arange(2)])  # lazy layers take their shapes here
+    if parameters := [one for one in network.parameters() if one.requires_grad]:
+        left_share, optimiser = float(training.targets.mean()), torch.optim.AdamW(parameters, STANDARD_RATE)
+
+        def loss(x: Tensor, y: Tensor) -> Tensor:
+            return balanced_loss(network(x).reshape(len(x)), y, left_share)
+
+        descend(
+            network, loss, optimiser, training, epochs=epochs or STANDARD_EPOCHS, batch_size=32, validation=validation
+        )
+    return network
 
 
 def constant(values: object) -> nn.Parameter:

@@ -57,6 +57,11 @@ class View:
     front_end: FrontEndSettings
     envelope: str | None = None
 
+    def narrowed(self, kept: Sequence[int]) -> "View":
+        return replace(
+            self, channels=tuple(self.channels[i] for i in kept), positions=tuple(self.positions[i] for i in kept)
+        )
+
 
 def labelled_stretches(recording: Recording, labels: Labels, task: str) -> list[tuple[float, float, float]]:
     """The start, stop and target of each trial."""

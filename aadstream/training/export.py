@@ -1,53 +1,117 @@
-"""From a torch network to one self-contained ONNX file."""
+"""From a torch network to one self-contained ONNX file, which is checked against it."""
 
+import contextlib
 import io
+import logging
 import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import onnx
 import torch
 from torch import Tensor, nn
 
 from aadstream.decoding.card import METADATA_KEY, ModelCard
+from aadstream.decoding.model import Model
+from aadstream.decoding.vetting import vetted_metadata
+from aadstream.errors import InputError, first_line
+from aadstream.signals import Array
 
-OPSET, IR_VERSION = 17, 8
-"""Pinned low: onnx stamps its newest version, which a user's onnxruntime may not know yet."""
+OPSET, LEAST_IR_VERSION = 18, 8
+"""The lowest that the exporter writes. onnx stamps its newest version, which a user's onnxruntime may not know yet."""
+_TOLERANCES = {"side": 1e-3, "score": 1.0}
 
 
 class _Exported(nn.Module):
     def __init__(self, network: nn.Module, task: str) -> None:
         super().__init__()
-        self.network, self.task = network, task
+        self.inner, self.task = network, task
 
-    def forward(self, *inputs: Tensor) -> Tensor:
-        value: Tensor = self.network(torch.cat(inputs, dim=2) if len(inputs) > 1 else inputs[0])
+    def forward(self, eeg: Tensor, envelopes: Tensor | None = None) -> Tensor:
+        value: Tensor = self.inner(eeg if envelopes is None else torch.cat([eeg, envelopes], dim=2))
+        value = value.reshape(eeg.shape[0]).float()
         return torch.sigmoid(value) if self.task == "side" else value
 
 
-def to_onnx(network: nn.Module, card: ModelCard) -> bytes:
-    """The batch size and the window's length stay free."""
-    length = card.input_samples(max(card.min_window_s, 1.0))
-    inputs = {"eeg": torch.randn(2, length, len(card.channels))}
-    if card.envelope:
-        inputs["envelopes"] = torch.randn(2, length, 2)
-    output = "p_left" if card.task == "side" else "score"
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further package
-        torch.onnx.export(
-            _Exported(network, card.task).eval(),
-            tuple(inputs.values()),
-            content,  # type: ignore[arg-type]
-            input_names=list(inputs),
-            output_names=[output],
+@dataclass(frozen=True)
+class TorchModel(Model):
+    """Run by torch. Exporting takes seconds, so only a model that is kept is exported."""
+
+    module: nn.Module = field(default_factory=nn.Identity)
+
+    def network(self, windows: Array) -> Any:  # type: ignore[override]
+        with torch.no_grad():
+            return _Exported(self.module, self.card.task).eval()(torch.tensor(windows)).numpy()
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """The exporter reports through every channel that there is."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
+
+
+def _graph(model: TorchModel, batch: int) -> bytes:
+    """A batch of 1 stays fixed, and any other is free."""
+    card = model.card
+    length = card.input_samples(card.min_window_s if card.fixed_window else 2 * max(card.min_window_s, 1.0))
+    widths = {"eeg": len(card.channels)} | ({"envelopes": 2} if card.envelope else {})
+    free = {axis: torch.export.Dim.AUTO for axis, wanted in enumerate((batch > 1, not card.fixed_window)) if wanted}
+    with _quietly():
+        program = torch.onnx.export(
+            _Exported(model.module, card.task).eval(),
+            tuple(torch.randn(batch, length, width) for width in widths.values()),
+            input_names=list(widths),
+            output_names=["p_left" if card.task == "side" else "score"],
             opset_version=OPSET,
-            dynamo=False,
-            dynamic_axes={name: {0: "batch", 1: "samples"} for name in inputs} | {output: {0: "batch"}},
+            dynamo=True,
+            dynamic_shapes=[free] * len(widths) if free else None,
+            verbose=False,
         )
-    return with_card(content.getvalue(), card)
+    assert program is not None
+    graph = program.model_proto.graph
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
+        del part.metadata_props[:]  # they quote the source, with its paths
+    whole = onnx.helper.make_model(graph, opset_imports=program.model_proto.opset_import)
+    return with_card(whole.SerializeToString(), card)
+
+
+def _check(model: TorchModel, content: bytes, samples: Array) -> None:
+    card, network = model.card, Model(model.card, content).network
+    for batch, longer_s in ((1, 0.0), (3, 0.0 if card.fixed_window else 1.3)):
+        shape = batch, card.input_samples(card.min_window_s + longer_s), model.columns
+        windows = np.resize(samples[:, : model.columns], shape)
+        error = float(np.abs(network(windows) - model.network(windows)).max())
+        if not error < _TOLERANCES[card.task]:
+            raise InputError(f"In ONNX its output differs by {error:.2g}. It must not be random or keep a state.")
+
+
+def to_onnx(model: TorchModel, samples: Array) -> bytes:
+    """The file, once it passes vetting and gives torch's output on windows of these `(samples, columns)`."""
+    causes = []
+    for batch in (2, 1):
+        try:
+            vetted_metadata(content := _graph(model, batch))
+            _check(model, content, samples)
+        except MemoryError:
+            raise
+        except Exception as error:  # of torch, its exporter or onnxruntime, which share no narrower class
+            causes.append(first_line(error))
+        else:
+            return content
+    raise InputError(f"The network of {model.card.decoder} cannot be exported to ONNX. {causes[-1]}")
 
 
 def with_card(content: bytes, card: ModelCard) -> bytes:
     model = onnx.load_from_string(content)
-    model.ir_version = IR_VERSION
+    model.ir_version = max(LEAST_IR_VERSION, onnx.helper.find_min_ir_version_for(model.opset_import, True))
     onnx.helper.set_model_props(model, {METADATA_KEY: card.to_json()})
     return bytes(model.SerializeToString())

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
 
 import torch
 from threadpoolctl import threadpool_limits
@@ -13,11 +15,14 @@ from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose, require_extra
 from aadstream.recordings.caps import positions
 from aadstream.settings.learning import MethodSettings
+from aadstream.signals import Array
 from aadstream.training.artifacts import DELAYS, fit_artifact_filter
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.decoders.registry import DECODERS
-from aadstream.training.examples import Example, View, check_size
-from aadstream.training.export import to_onnx
+from aadstream.training.descent import require_log_odds
+from aadstream.training.examples import Example, View, WindowSet, check_size
+from aadstream.training.export import TorchModel, to_onnx
+from aadstream.training.own_decoder import OwnDecoder, as_module
 
 
 @dataclass(frozen=True)
@@ -26,16 +31,37 @@ class Method(MethodSettings):
         super().__post_init__()
         require_extra("score", f"The decoder {self.decoder}", *self.kind.needs)
         check_range("The training window", self.window_s, self.kind.min_window_s or 0.25, limits.MAX_WINDOW_S, " s")
+        if self.electrodes and self.kind.task != "side":
+            raise InputError(f"--electrodes chooses by the attended side, which {self.decoder} does not decode.")
         if self.image_size % 8:
             raise InputError(f"The image size is {self.image_size}; it must be a multiple of 8.")
 
     @property
-    def kind(self) -> Decoder:
+    def kind(self) -> Kind:
+        if isinstance(self.decoder, OwnDecoder):
+            return self.decoder.kind
+        if ":" in self.decoder or self.decoder.lower().endswith(".py"):
+            raise InputError(
+                f"The decoder {self.decoder!r} names code, and a file is never trusted to run any. Take it out of "
+                f"the file, and if you trust it, give it on the command line: --decoder {self.decoder}"
+            )
         return choose("decoder", self.decoder, DECODERS)
+
+    @property
+    def decoder_name(self) -> str:
+        return str(self.decoder) if isinstance(self.decoder, OwnDecoder) else self.decoder.lower()
+
+    @property
+    def code(self) -> dict[str, Any]:
+        """For the record: what tells this user's code from another version of it."""
+        return {"code_sha256": self.decoder.sha256} if isinstance(self.decoder, OwnDecoder) else {}
 
     @property
     def window_s(self) -> float:
         return self.kind.window_s if self.window is None else self.window
+
+    def inputs(self) -> list[Path]:
+        return [Path(self.decoder.source)] if isinstance(self.decoder, OwnDecoder) else []
 
     def view(self, channels: Sequence[str], cap: str = "") -> View:
         needed = self.kind.takes_envelopes or self.kind.learns_from_envelopes
@@ -45,18 +71,19 @@ class Method(MethodSettings):
     def card(self, view: View) -> ModelCard:
         kind = self.kind
         return ModelCard(
-            self.decoder.lower(),
+            self.decoder_name,
             view.channels,
             view.positions,
             view.front_end,
             kind.task,
-            kind.min_window_s or self.window_s,
+            self.window_s if self.fixed_window else kind.min_window_s or self.window_s,
             kind.context + DELAYS * self.artifact_filter,
             view.envelope if kind.takes_envelopes else None,
+            fixed_window=self.fixed_window,
         )
 
-    def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Fitted]:
-        """On one thread, so that a seed gives the same model on any number of cores."""
+    def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Array | None]:
+        """The model and its scalp map. On one thread, so that a seed gives the same on any number of cores."""
         channels, rate_hz = len(view.channels), view.front_end.rate_hz
         torch.set_num_threads(1)
         with threadpool_limits(1), torch.random.fork_rng([]):
@@ -67,10 +94,24 @@ class Method(MethodSettings):
                 examples = [cleaner.cleaned(example) for example in examples]
             window = view.front_end.samples(self.window_s)
             task = Task(examples, channels, rate_hz, window, self.recipe.lower(), self.epochs, self.image_size, seed)
-            fitted = self.kind.fit(task)
+            fitted = self._fitted(task)
             if cleaner:
                 fitted = Fitted(nn.Sequential(cleaner, fitted.network), fitted.channel_map)
             if not all(torch.isfinite(parameter).all() for parameter in fitted.network.parameters()):
                 raise InputError(f"Training {self.decoder} diverged. Check the EEG, or use another recipe or seed.")
-            card = self.card(view)
-            return Model(card, to_onnx(fitted.network, card)), fitted
+            return TorchModel(self.card(view), b"", module=fitted.network), fitted.channel_map
+
+    def _fitted(self, task: Task) -> Fitted:
+        if not isinstance(self.decoder, OwnDecoder):
+            return cast(Fitted, self.kind.fit(task))
+        with self.decoder.blamed():
+            fitted = self.kind.fit(task)
+            fitted = fitted if isinstance(fitted, Fitted) else Fitted(as_module(fitted))
+            windows = WindowSet(task.examples, task.window, self.kind.context)
+            require_log_odds(fitted.network, windows[windows.spread(2)])
+        return fitted
+
+    def export(self, model: Model, examples: Sequence[Example]) -> bytes:
+        """The ONNX file of a model that `fit` gave."""
+        assert isinstance(model, TorchModel)
+        return to_onnx(model, max(examples, key=lambda one: one.clean.sum()).samples)

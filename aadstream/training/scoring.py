@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aadstream.control.tuning import Posteriors
+from aadstream.decoding.card import ModelCard
 from aadstream.decoding.model import Model
 from aadstream.settings.learning import ComparisonSettings
 from aadstream.signals import Array
@@ -31,12 +32,10 @@ def predict(model: Model, windows: WindowSet) -> Array:
     return np.concatenate([np.zeros(0, np.float32), *map(model.network, batches)])
 
 
-def possible_windows(
-    model_min_s: float, examples: Sequence[Example], rate_hz: int, wanted: Iterable[float]
-) -> list[float]:
+def possible_windows(card: ModelCard, examples: Sequence[Example], wanted: Iterable[float]) -> list[float]:
     """Those that the decoder takes, and that fit in at least half of the trials."""
     typical = np.median([len(example) for example in examples])
-    return [window_s for window_s in wanted if model_min_s <= window_s and round(window_s * rate_hz) <= typical]
+    return [window_s for window_s in wanted if card.takes(window_s) and card.front_end.samples(window_s) <= typical]
 
 
 def score_trials(model: Model, examples: Sequence[Example], window_s: float) -> list[TrialResult]:

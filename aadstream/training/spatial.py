@@ -61,7 +61,7 @@ class Bank:
     """Each filter's pattern on the scalp."""
 
 
-class _Sample:
+class Sample:
     """Some of the training windows, with their covariance in every band."""
 
     def __init__(self, windows: WindowSet, channels: int, taps: int, rate_hz: int) -> None:
@@ -93,10 +93,15 @@ class _Sample:
         return np.asarray(np.log(np.mean(sources**2, axis=2) + 1e-9), float)
 
 
+def _pairs(channels: int) -> int:
+    return max(1, min(PAIRS, (channels - 1) // 2))
+
+
 def _outermost(filters: Array) -> Array:
-    """Alternately from each end."""
-    count = filters.shape[1]
-    return filters[:, [index for pair in range(min(PAIRS, count // 2)) for index in (pair, count - 1 - pair)]]
+    """Alternately from each end, and never the mean of all channels, which the reference has made 0."""
+    mean = np.argmax(np.abs(filters.sum(axis=0)) / np.linalg.norm(filters, axis=0))
+    order = [index for pair in range(_pairs(len(filters))) for index in (pair, -1 - pair)]
+    return np.delete(filters, mean, axis=1)[:, order]
 
 
 Choice = tuple[float, list[tuple[Band, int]]]
@@ -106,7 +111,7 @@ InnerFold = tuple[Array, dict[tuple[Band, float], Array]]
 """Which windows are held out, and every window's features by filters that have not seen those."""
 
 
-def _inner_folds(source: _Sample, examples: Sequence[Example]) -> list[InnerFold]:
+def _inner_folds(source: Sample, examples: Sequence[Example]) -> list[InnerFold]:
     folds, left = [], source.left
     for fold in by_trial(examples, 5):
         held = np.isin(source.trials, fold.test)
@@ -134,9 +139,9 @@ def _separation(choice: Choice, folds: list[InnerFold], left: Array) -> float:
 def fit_bank(windows: WindowSet, channels: int, taps: int, rate_hz: int, layouts: Sequence[Layout]) -> Bank:
     """The layout and the shrinkage are chosen on folds of the training trials alone."""
     windows.require_both_sides()
-    source = _Sample(windows, channels, taps, rate_hz)
+    source = Sample(windows, channels, taps, rate_hz)
     folds, left = _inner_folds(source, windows.examples), source.left
-    ranks = 2 * min(PAIRS, channels // 2)
+    ranks = 2 * _pairs(channels)
     choices = [
         (shrinkage, [(band, rank % ranks) for band, count in layout.items() for rank in range(count)])
         for shrinkage, layout in itertools.product(SHRINKAGES, layouts)

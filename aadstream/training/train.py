@@ -1,6 +1,6 @@
 """`train`: validate on whole held-out trials, tune the controllers, then fit on everything."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,17 @@ from aadstream.files.outputs import check_new_file, replacing
 from aadstream.progress import Progress, no_progress
 from aadstream.recordings.recording import Recording
 from aadstream.schema import plain
+from aadstream.settings.learning import MethodSettings
 from aadstream.training import scoring, statistics
 from aadstream.training.controllers import tune
-from aadstream.training.data import Data, Survey, read_each
-from aadstream.training.examples import Example, check_size
+from aadstream.training.data import Data, read_each
+from aadstream.training.dry_run import tried
+from aadstream.training.electrodes import choose_electrodes
+from aadstream.training.examples import Example, View, check_size
 from aadstream.training.export import with_card
+from aadstream.training.given_network import GivenNetwork
 from aadstream.training.method import Method
-from aadstream.training.splits import LEAKY, SPLITS, check_folds
+from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
 
 FOLDS = 5
 
@@ -37,7 +41,7 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
         window_s: [
             result for model, examples, _ in held_out for result in scoring.score_trials(model, examples, window_s)
         ]
-        for window_s in scoring.possible_windows(card.min_window_s, tested, card.front_end.rate_hz, wanted)
+        for window_s in scoring.possible_windows(card, tested, wanted)
     }
     curve = {window_s: scoring.accuracy(some) for window_s, some in results.items() if some}
     if not curve:
@@ -94,41 +98,56 @@ def train(
     make_folds = choose("split", split, {name: one for name, one in SPLITS.items() if name != LEAKY})
     check_range("The seed", seed, 0, 2**32 - 1)
     sources = data.sources()
-    check_new_file(out, force, [source.path for source in sources])
+    check_new_file(out, force, [*(source.path for source in sources), *method.inputs()])
     sizes: dict[int, int] = {}
 
-    def cut(index: int, recording: Recording, found: Survey) -> list[Example]:
-        kind = method.kind
-        some = data.examples(recording, method.view(found.channels, found.cap), kind.task, kind.needs_sides)
+    def cut(index: int, recording: Recording, view: View) -> list[Example]:
+        some = data.examples(recording, view, method.kind.task, method.kind.needs_sides)
         sizes[index] = sum(one.samples.nbytes for one in some)
         check_size(sum(sizes.values()))
         nameless = str(index) if "subject" in split else ""
         return [replace(one, run=str(index), subject=one.subject or nameless) for one in some]
 
-    found, each = read_each(sources, cut, progress)
+    def fit(fold: Fold) -> tuple[Model, list[Example], list[Example]]:
+        """The model, the trials that it has seen, and the others."""
+        its_view, its_examples = view, examples
+        if method.electrodes:
+            its_view = choose_electrodes(fold.select(examples)[0], view, method.electrodes, method.kind.needs_sides)
+            its_examples = [one for index, source in enumerate(sources) for one in cut(index, source.read(), its_view)]
+        seen, unseen = fold.select(its_examples)
+        return method.fit(seen, its_view, seed)[0], seen, unseen
+
+    found, each = read_each(
+        sources, lambda at, one, so_far: cut(at, one, method.view(so_far.channels, so_far.cap)), progress
+    )
     view, examples = method.view(found.channels, found.cap), [one for some in each for one in some]
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
+    progress("Checking the decoder", 0)
+    method = method.settled(view) if isinstance(method, GivenNetwork) else tried(method, view)
     held_out: HeldOut = []
     for index, fold in enumerate(folds):
         progress("Training and validating", index / len(folds))
-        seen, unseen = fold.select(examples)
-        held_out.append((method.fit(seen, view, seed)[0], unseen, float(np.mean([one.target for one in seen]))))
+        model, seen, unseen = fit(fold)
+        held_out.append((model, unseen, float(np.mean([one.target for one in seen]))))
     card = method.card(view)
     card = _validate_side(card, held_out, method, progress) if card.task == "side" else _validate_score(card, held_out)
     progress("Training on all trials", 0)
+    model, seen, _ = fit(Fold("all", tuple(range(len(examples))), ()))
     provenance: dict[str, Any] = {
         "recordings": [source.path.name for source in sources],
         "fingerprints": found.fingerprints,
         "trials": len(examples),
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
-        "method": method,
+        "method": MethodSettings(**{one.name: getattr(method, one.name) for one in fields(MethodSettings)}),
+        **method.code,
         "split": split,
         "folds": len(folds),
         "seed": seed,
         "versions": {"aadstream": __version__} | {name: metadata.version(name) for name in ("torch", "onnx")},
     }
+    card = replace(card, channels=model.card.channels, positions=model.card.positions)
     card = replace(card, simulated=found.simulated, provenance=plain(provenance))
     with replacing(out) as scratch:
-        scratch.write_bytes(with_card(method.fit(examples, view, seed)[0].content, card))
+        scratch.write_bytes(with_card(method.export(model, seen), card))
     return card

@@ -21,12 +21,15 @@ def test_it_measures_real_processes_and_fails_a_budget_that_cannot_be_met(jack, 
     assert result == json.loads((tmp_path / "bench.json").read_text())
     assert_holds(stored(tmp_path), "bench")
     assert (tmp_path / "bench.png").read_bytes()[1:4] == b"PNG"
-    timed = [result[name] for name in ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "hop_ms", "peer_hop_ms")]
+    timed = [
+        result[name]
+        for name in ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "pull_ms", "hop_ms", "peer_hop_ms")
+    ]
     for times in [*timed, *result["stages"].values()]:
         assert 0 < times["p50"] <= times["p99"] <= times["max"]
     assert result["samples"]["recorded"] == result["samples"]["sent"] > 4096
-    assert result["audio_delay"]["chain_ms"] == pytest.approx(3, abs=0.2)
-    assert result["audio_delay_ms"] >= 3 + 1024 / 48
+    assert result["audio_delay"]["chain_ms"] == pytest.approx(4.5, abs=0.1)
+    assert result["audio_delay_ms"] >= 4.4 + 1024 / 48
     assert result["dropouts"] >= 0 and result["pass_through_dropouts"] >= 0
     assert result["replay_x_realtime"] > 0
     assert [list(points)[-1] for points in result["scaling"].values()] == ["256", "16384", "6", "512"]

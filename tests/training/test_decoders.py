@@ -8,11 +8,13 @@ import torch
 
 import aadstream
 from aadstream.decoding.card import Tuning
+from aadstream.decoding.model import Model
 from aadstream.training import scoring, statistics
 from aadstream.training.data import Data
 from aadstream.training.decoders.cnn import LocusCnn
 from aadstream.training.decoders.registry import DECODERS
 from aadstream.training.examples import WindowSet
+from aadstream.training.export import to_onnx
 from aadstream.training.method import Method
 from tests.support import EIGHT, noise, planted, scored
 
@@ -41,11 +43,19 @@ def examples_of(path, method):
 
 def fit_and_test(method, path, trained_on=12):
     examples, view = examples_of(path, method)
-    model, fitted = method.fit(examples[:trained_on], view, 0)
-    return model, fitted, scoring.score_trials(model, examples[trained_on:], max(1.0, model.card.min_window_s))
+    model, channel_map = method.fit(examples[:trained_on], view, 0)
+    return model, channel_map, scoring.score_trials(model, examples[trained_on:], max(1.0, model.card.min_window_s))
 
 
-def assert_onnx_matches_torch(model, network, columns):
+def exported(method, path, seed=0):
+    examples, view = examples_of(path, method)
+    model = method.fit(examples, view, seed)[0]
+    return Model(model.card, method.export(model, examples))
+
+
+def assert_onnx_matches_torch(model, columns):
+    network, model = model.module, Model(model.card, to_onnx(model, noise(500, columns).astype(np.float32)))
+    assert b"site-packages" not in model.content and b"aadstream/training" not in model.content
     for batch, window_s in ((1, model.card.min_window_s), (3, 3.0)):
         windows = noise(batch, model.card.input_samples(window_s), columns).astype(np.float32)
         with torch.no_grad():
@@ -60,10 +70,10 @@ def assert_onnx_matches_torch(model, network, columns):
     ids=[*SIDE, "paper", "cleaned"],
 )
 def test_side_decoders_learn_a_planted_signal_and_export_faithfully(method, tmp_path):
-    model, fitted, results = fit_and_test(method, planted(tmp_path / "a.xdf", trials=24))
+    model, _, results = fit_and_test(method, planted(tmp_path / "a.xdf", trials=24))
     assert scoring.accuracy(results) > 0.85
     assert statistics.above_chance(results)
-    assert_onnx_matches_torch(model, fitted.network, model.columns)
+    assert_onnx_matches_torch(model, model.columns)
 
 
 @pytest.mark.parametrize("name", SIDE)
@@ -76,13 +86,13 @@ def test_side_decoders_stay_at_chance_without_one(name, tmp_path):
 @pytest.mark.parametrize("strength", [1, 0])
 @pytest.mark.parametrize("name", SCORE)
 def test_score_decoders_beat_the_mean_only_with_a_planted_signal(name, strength, tmp_path):
-    model, fitted, results = fit_and_test(small(name), scored(tmp_path / "a.xdf", 90, strength), trained_on=50)
+    model, _, results = fit_and_test(small(name), scored(tmp_path / "a.xdf", 90, strength), trained_on=50)
     targets = np.array([result.target for result in results])
     error = (
         np.abs([result.mean_output for result in results] - targets).mean() / np.abs(targets - targets.mean()).mean()
     )
     assert error < 0.8 if strength else error > 0.9
-    assert_onnx_matches_torch(model, fitted.network, 4)
+    assert_onnx_matches_torch(model, 4)
 
 
 def test_the_cnn_has_the_papers_size_at_64_channels():
@@ -94,8 +104,10 @@ def test_the_cnn_has_the_papers_size_at_64_channels():
     [("multitask", {"P3", "P4"}), ("cnn", {"P3", "P4"}), ("csp", {"P3", "P4"}), ("linear", {"C3", "C4"})],
 )
 def test_the_scalp_map_finds_the_planted_channels(name, channels, tmp_path):
-    fitted = fit_and_test(small(name), planted(tmp_path / "a.xdf", trials=14, tracking=1.0 * (name == "linear")))[1]
-    assert {EIGHT[index] for index in np.argsort(fitted.channel_map)[-2:]} == channels
+    channel_map = fit_and_test(small(name), planted(tmp_path / "a.xdf", trials=14, tracking=1.0 * (name == "linear")))[
+        1
+    ]
+    assert {EIGHT[index] for index in np.argsort(channel_map)[-2:]} == channels
 
 
 @pytest.mark.parametrize("name", ["csp-cnn", "envelope-cnn", "linear"])
@@ -116,9 +128,13 @@ def test_fused_uses_whichever_cue_there_is(tmp_path):
 def test_a_seed_fixes_the_model_and_held_out_trials_never_reach_it(tmp_path):
     method = Method("cnn", artifact_filter=True)
     examples, view = examples_of(planted(tmp_path / "a.xdf"), method)
-    first = method.fit(examples[:8], view, 1)[0].content
+
+    def content(seed):
+        return method.export(method.fit(examples[:8], view, seed)[0], examples[:8])
+
+    first = content(1)
     examples[-1].samples[:] *= 100
-    assert method.fit(examples[:8], view, 1)[0].content == first != method.fit(examples[:8], view, 2)[0].content
+    assert content(1) == first != content(2)
 
 
 @pytest.mark.parametrize("name", ["cnn", "csp-cnn"])

@@ -12,7 +12,7 @@ from aadstream.settings.session_file import session_settings
 from aadstream.shipped import DEMO_AUDIOGRAM, DEMO_MODEL
 
 _FILES = "bench.json", "bench.png"
-_HEAVIEST = {"model": DEMO_MODEL, "block": 128, "beamformer": "learned", "audiogram": DEMO_AUDIOGRAM, "gain": -20.0}
+_LOAD = {"model": DEMO_MODEL, "block": 128, "audiogram": DEMO_AUDIOGRAM, "gain": -20.0}
 
 
 def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -21,6 +21,9 @@ def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "EEG filters' group delay",
         ", ".join(f"{ms:.0f} ms at {hz} Hz" for hz, ms in result["group_delay_ms"].items()),
     )
+    if result["hop_ms"] and result["peer_hop_ms"] and result["pull_ms"]:
+        ours, bare = (result["peer_hop_ms"]["p50"] / result[name]["p50"] for name in ("hop_ms", "pull_ms"))
+        yield "hop against the peer", f"{ours:.1f} times less; the bare pull would allow {bare:.1f}"
     yield "audio deadline", f"{result['audio_deadline_ms']:.2f} ms; blocks past it: {result['audio_blocks_late']}"
     ours, reference = (figure(result[name], "{}") for name in ("dropouts", "pass_through_dropouts"))
     yield "dropouts", f"{ours} (a pass-through callback: {reference})"
@@ -57,7 +60,7 @@ def _print(result: dict[str, Any]) -> None:
         say('The peer was skipped. It needs a cnn model and: pip install ".[peer]"')
 
 
-@takes(OUT, only(DecodingSettings, "model", "controller"), BEAMS, DeviceSettings, PageSettings, **_HEAVIEST)
+@takes(OUT, only(DecodingSettings, "model", "controller"), BEAMS, DeviceSettings, PageSettings, **_LOAD)
 def command(
     seconds: Annotated[float, Option(metavar="S", help="How long to measure the live loop.")] = 20.0,
     json: Json = False,
@@ -79,7 +82,7 @@ def command(
     check_range("The EEG's rate", eeg_rate, 128, limits.MAX_EEG_RATE_HZ, " Hz")
     budgets, out = parse_budgets(budget or ()), flags.pop("out", None) or new_folder("bench")
     check_new_folder(out, _FILES, flags.pop("force", False))
-    if flags["beamformer"] == "learned" and "input_device" in flags and "fit" not in flags:
+    if flags.get("beamformer") == "learned" and "input_device" in flags and "fit" not in flags:
         flags["beamformer"] = "mvdr"  # beams cannot be learned from a device, but these cost the same
     settings = session_settings(**flags)
     with displays(settings.page) as shown, progress_bar() as progress:

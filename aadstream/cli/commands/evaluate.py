@@ -11,13 +11,16 @@ from aadstream.settings.groups import TalkerSettings
 from aadstream.settings.learning import ComparisonSettings, EntrySettings
 
 
-@takes(only(EntrySettings, without=("decoder",)), ComparisonSettings, SOURCE, TalkerSettings)
+@takes(only(EntrySettings, without=("decoder", "electrodes")), ComparisonSettings, SOURCE, TalkerSettings)
 def command(
     paths: Annotated[
         list[Path], Argument(metavar="REC...|EXPERIMENT.toml", help="Recordings, an experiment file, or both.")
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write. Run again to resume.")],
-    decoder: Annotated[list[str] | None, Option(metavar="NAME", help="May be repeated.  [default: cnn]")] = None,
+    decoder: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A built-in one, or FILE.py:NAME. May be repeated.  [default: cnn]"),
+    ] = None,
     jobs: Annotated[int | None, Option(metavar="N", min=1, help="Processes to use.  [default: one a core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     force: Force = False,

@@ -3,11 +3,18 @@ from typing import Any
 from aadstream.cli.flags import HARDWARE, STREAM, Config, takes
 from aadstream.cli.output import progress_bar
 from aadstream.cli.results import finish_run
-from aadstream.settings.groups import DecodingSettings, LabelSettings, LslSettings, RunSettings, SoundSettings
+from aadstream.settings.groups import (
+    DecodingSettings,
+    LabelSettings,
+    LslSettings,
+    OutsideSettings,
+    RunSettings,
+    SoundSettings,
+)
 from aadstream.settings.session_file import session_settings
 
 
-@takes(RunSettings, DecodingSettings, STREAM, LabelSettings, SoundSettings, LslSettings, HARDWARE)
+@takes(RunSettings, DecodingSettings, OutsideSettings, STREAM, LabelSettings, SoundSettings, LslSettings, HARDWARE)
 def command(config: Config = None, **flags: Any) -> None:
     """Steer the sound by an LSL stream of EEG, and record the session."""
     from aadstream.cli.live_view import displays

@@ -16,6 +16,7 @@ _HARDWARE = {name: flag for name, flag in HARDWARE.items() if name != "input_dev
 @takes(
     groups.RunSettings,
     groups.DecodingSettings,
+    groups.OutsideSettings,
     STREAM,
     only(groups.LabelSettings, "markers"),
     _SOUND,
@@ -34,7 +35,7 @@ def command(
     from aadstream.cli.live_view import displays
     from aadstream.devices.sound_cards import Output, find_output
     from aadstream.report.run_report import write_report
-    from aadstream.session.models import load_models
+    from aadstream.session.models import load_models, steered_from_outside
     from aadstream.study import conduct, logbook
     from aadstream.study.balance import balanced, participant_number
     from aadstream.study.rehearsal import Rehearsal
@@ -45,12 +46,13 @@ def command(
         raise InputError("No participant is given. Give their ID with --participant, such as P01.")
     protocol = balanced(protocol, participant)
     settings = settings.changed(dashboard=settings.page.dashboard or protocol.asks)
-    if not settings.decoding.model and (rehearse or check):
+    if not (settings.decoding.model or settings.outside.steer_from) and (rehearse or check):
         say("With no --model, the demo's stands in.")
         settings = settings.changed(model=DEMO_MODEL)
-    models = load_models(settings.decoding, warnings)
+    models = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
     for condition in protocol.conditions.values():
-        models.side.card.controller(condition.controller)
+        if models:
+            models.side.card.controller(condition.controller)
     if check:
         conduct.prepare_sounds(protocol, settings, Output())
         counts = ", ".join(
@@ -62,10 +64,22 @@ def command(
         return
     place = (conduct.resumed_place if resume else conduct.new_place)(protocol, participant, settings)
     output, seed = find_output(settings.devices, warnings if rehearse else None), participant_number(participant)
-    rehearsal = Rehearsal(seed, models.side.card.channels, bool(models.envelope)) if rehearse else None
+    rehearsal = (
+        Rehearsal(seed, models.side.card.channels if models else None, not models or bool(models.envelope))
+        if rehearse
+        else None
+    )
     with displays(settings.page) as shown:
         run = conduct.conduct(
-            protocol, settings, place, lambda _: models, output, rehearsal, shown, warnings, participant=participant
+            protocol,
+            settings,
+            place,
+            lambda eeg: models or steered_from_outside(eeg, settings, warnings),
+            output,
+            rehearsal,
+            shown,
+            warnings,
+            participant=participant,
         )
     write_report(run)
     done, total = len(logbook.finished(place.folder)), len(protocol.trials)

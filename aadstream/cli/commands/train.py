@@ -8,10 +8,10 @@ from aadstream.cli.output import note, print_json, progress_bar, say
 from aadstream.cli.results import print_card
 from aadstream.errors import require_training
 from aadstream.settings.groups import TalkerSettings
-from aadstream.settings.learning import MethodSettings
+from aadstream.settings.learning import MethodSettings, NetworkSettings
 
 
-@takes(MethodSettings, SOURCE, TalkerSettings)
+@takes(MethodSettings, NetworkSettings, SOURCE, TalkerSettings)
 def command(
     recordings: Annotated[list[Path], Argument(metavar="REC...", help="Labelled EEG files, or a data set.")],
     out: Annotated[Path, Option(metavar="MODEL.onnx", help="The model to write.")],
@@ -25,10 +25,10 @@ def command(
     require_training("Training")
     from aadstream.schema import plain
     from aadstream.training.data import Data
-    from aadstream.training.method import Method
+    from aadstream.training.given_network import method_from
     from aadstream.training.train import train
 
-    method, data = group_from(Method, flags), group_from(Data, flags | {"recordings": recordings})
+    method, data = method_from(flags), group_from(Data, flags | {"recordings": recordings})
     with progress_bar() as progress:
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
     if json:

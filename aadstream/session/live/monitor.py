@@ -64,8 +64,9 @@ class Monitor:
         session, models = self._session, self._session.models
         sound, counts = session.player.sound, session.player.counts
         pattern_db, chain_s = sound.pattern_db(), HearingAid(sound.beams, sound.aid).delay_frames / sound.beams.rate_hz
+        steering = f"{models.side.name}, {models.controller}" if models.trained else "steered from outside"
         return Setup(
-            session.facts["mode"] if self._staged else f"{models.side.name}, {models.controller}, {sound.beamformer}",
+            session.facts["mode"] if self._staged else f"{steering}, {sound.beamformer}",
             session.source.stream.name,
             self._card.channels,
             self._card.positions,

@@ -119,6 +119,9 @@ class Recorder:
     def marker(self, header: StreamHeader, stamp_s: float, values: list[object], labels: bool = True) -> None:
         self._jobs.append(partial(self._write_marker, header, stamp_s, values, labels))
 
+    def samples(self, header: StreamHeader, stamps_s: Array, values: Array) -> None:
+        self._jobs.append(lambda: self._xdf.append(self._stream(header), stamps_s, values))
+
     def score(self, time_s: float, score: float) -> None:
         self._jobs.append(partial(self._write_score, time_s, score))
 

@@ -20,7 +20,7 @@ from aadstream.session.live.monitor import Monitor
 from aadstream.session.live.session import LiveSession, open_session
 from aadstream.session.live.status import Display
 from aadstream.session.loop import run_loop
-from aadstream.session.models import load_models
+from aadstream.session.models import load_models, steered_from_outside
 from aadstream.session.outcome import Heard, Run, conclude
 from aadstream.session.render import render
 from aadstream.session.sound import assumed_microphones, passages_for, prepare_sound
@@ -81,14 +81,14 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
 def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progress: Progress = no_progress) -> Run:
     """Write the run's folder, all but its report."""
     out, warnings, passages = RunFolder(settings.run, settings.inputs()), Warnings(), passages_for(settings.sound.scene)
-    models, output = load_models(settings.decoding, warnings), find_output(settings.devices, warnings)
+    model = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
+    output = find_output(settings.devices, warnings)
     sound = at_level(prepare_sound(settings.sound, passages, output.rate_hz, output.inputs), output, settings.levels)
     warnings.add(*sound.cautions, *assumed_microphones(settings.sound.scene, sound))
-    with (
-        find_amplifier(settings.source, settings.lsl) as found,
-        open_session(settings, found, models, [sound], output, out, warnings) as session,
-    ):
-        steer(session, displays)
+    with find_amplifier(settings.source, settings.lsl) as found:
+        models = model or steered_from_outside(found.amplifier, settings, warnings)
+        with open_session(settings, found, models, [sound], output, out, warnings) as session:
+            steer(session, displays)
     run = finish(session)  # first without the slow part, which the user may interrupt
     if run.trials and isinstance(sound.source, RenderedTalkers):
         again = render(

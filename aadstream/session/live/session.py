@@ -13,11 +13,13 @@ from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
 from aadstream.devices.scout import Found, Scout
 from aadstream.devices.sound_cards import Output
+from aadstream.devices.steer_inlet import SteerInlet
 from aadstream.errors import InputError, Warnings
 from aadstream.processes import stop_on_interrupt
 from aadstream.recordings.labels import OWN_CUES, load_labels
 from aadstream.session.folder import RunFolder
 from aadstream.session.live.desk import Desk, Outlets
+from aadstream.session.live.outside import OutsideSteering
 from aadstream.session.live.player import Player
 from aadstream.session.live.recorder import Recorder
 from aadstream.session.live.remote import RemoteNetwork, RemoteScores
@@ -86,18 +88,21 @@ def open_session(
         if scores := RemoteScores(models.score) if models.score else None:
             parts.callback(scores.network.close)
         decoder = DecodingLoop(models.side, amplifier.rate_hz, models.controller, network=network)
+        if outside := settings.outside.steer_from:
+            inlet = parts.enter_context(closing(SteerInlet(outside, settings.lsl.wait)))
+            decoder = OutsideSteering(models.side, amplifier.rate_hz, inlet)
         outlets = parts.enter_context(closing(Outlets()))
         player = parts.enter_context(closing(Player(sounds, output, settings.devices.block)))
         for one in filter(None, (network, scores.network if scores else None)):
             one.wait_ready()
-        scout = parts.enter_context(closing(Scout(found, settings.source, settings.labelling.markers)))
+        scout = parts.enter_context(closing(Scout(found, settings.source, settings.labelling.markers, outside)))
         start = _first_chunk(amplifier, settings.lsl.wait)
         player.begin(paused=bool(stage))
         clock = lsl.RunClock(float(start.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing
         folder = last.enter_context(out.replacing())
         simulated = amplifier.header.notes.get("simulated") == "true"
-        mode = "calibrate" if not models.trained else "study" if stage else "live"
+        mode = "calibrate" if not (models.trained or outside) else "study" if stage else "live"
         write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))
         recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
         parts.callback(player.close)  # first, so that the file gets the last of the sound
@@ -106,6 +111,8 @@ def open_session(
         desk = Desk(outlets, clock, player, recorder, stage)
         stretches = source.stretches(start, decoder, settings.run.seconds, stop)
         sinks: list[Sink] = [desk.steer, desk.publish, source.decided]
+        if isinstance(decoder, OutsideSteering):
+            sinks.append(partial(decoder.record, recorder))
         if scores and models.score:
             stretches = scored(stretches, models.score, amplifier.rate_hz, scores.ask)
             sinks.append(partial(scores.collect, recorder.score))

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, descend, outputs
 from aadstream.training.examples import WindowSet
 from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, Layout, discriminant, fit_bank
@@ -89,4 +89,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(network, filter_power * task.channel_power())
 
 
-CNN = Decoder(fit, map_title="Filter power, weighted by each channel's power")
+CNN = Kind(fit, map_title="Filter power, weighted by each channel's power")

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import constant
 from aadstream.training.examples import WindowSet
 from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, THETA, Bank, Layout, discriminant, fit_bank
@@ -36,4 +36,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(network, np.abs(network.weights.numpy()) * bank.features.std(axis=0) @ shapes)
 
 
-CSP = Decoder(fit, context=TAPS - 1, map_title="Power of the CSP patterns")
+CSP = Kind(fit, context=TAPS - 1, map_title="Power of the CSP patterns")

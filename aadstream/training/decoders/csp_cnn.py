@@ -1,14 +1,14 @@
 """The CSP+CNN of "Low latency auditory attention detection": projected EEG and both envelopes into one convolution."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.signals import Array
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, constant, descend
 from aadstream.training.examples import LEAD, WindowSet
 from aadstream.training.spatial import common_spatial_patterns
@@ -71,6 +71,5 @@ def fit(task: Task, csp: bool) -> Fitted:
     return Fitted(network)
 
 
-_FRONT_END = FrontEndSettings(rate_hz=70, band_hz=(2.0, 32.0))
-CSP_CNN = Decoder(partial(fit, csp=True), _FRONT_END, context=SHIFT, takes_envelopes=True)
-ENVELOPE_CNN = Decoder(partial(fit, csp=False), _FRONT_END, context=SHIFT, takes_envelopes=True, needs_sides=False)
+CSP_CNN = Kind(partial(fit, csp=True), 70, (2.0, 32.0), takes_envelopes=True, context=SHIFT)
+ENVELOPE_CNN = replace(CSP_CNN, fit=partial(fit, csp=False), needs_sides=False)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from aadstream.control.tuning import calibration_slope
 from aadstream.signals import Array
 from aadstream.training.decoders import cnn, linear
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import outputs
 from aadstream.training.examples import WindowSet
 from aadstream.training.splits import by_trial
@@ -45,4 +45,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(FusedNetwork(side.network, slope, reconstruction.network))
 
 
-FUSED = Decoder(fit, context=CONTEXT, min_window_s=0.25, takes_envelopes=True)
+FUSED = Kind(fit, context=CONTEXT, min_window_s=0.25, takes_envelopes=True)

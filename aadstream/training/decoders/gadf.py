@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from aadstream.errors import InputError
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.decoders.trees import Trees, boosted_trees, random_forest
 from aadstream.training.descent import Loss, constant, descend, outputs
 from aadstream.training.examples import WindowSet
@@ -133,7 +133,7 @@ def fit_trees(task: Task, grow: Callable[..., Trees]) -> Fitted:
     return Fitted(_Score(nn.Sequential(encoder, trees), 0.0, 1.0))
 
 
-GADF_2D = Decoder(partial(fit_cnn, layers=_cnn_2d), min_window_s=None, window_s=2.0, task="score")
+GADF_2D = Kind(partial(fit_cnn, layers=_cnn_2d), min_window_s=None, window_s=2.0, task="score")
 GADF_3D = replace(GADF_2D, fit=partial(fit_cnn, layers=_cnn_3d))
 GADF_FOREST = replace(GADF_2D, fit=partial(fit_trees, grow=random_forest))
 GADF_XGBOOST = replace(GADF_2D, fit=partial(fit_trees, grow=boosted_trees), needs=("xgboost",))

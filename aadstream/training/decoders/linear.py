@@ -8,10 +8,9 @@ from scipy import signal
 from torch import Tensor, nn
 
 from aadstream.control.tuning import calibration_slope
-from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.errors import InputError
 from aadstream.signals import Array
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import constant, outputs
 from aadstream.training.examples import Example, WindowSet
 from aadstream.training.splits import by_trial
@@ -110,9 +109,9 @@ def fit(task: Task) -> Fitted:
     return fit_linear(task, NO_SMOOTHING)
 
 
-LINEAR = Decoder(
+LINEAR = Kind(
     fit,
-    FrontEndSettings(band_hz=(1.0, 9.0)),
+    band_hz=(1.0, 9.0),
     context=SPAN,
     min_window_s=0.25,
     window_s=2.0,

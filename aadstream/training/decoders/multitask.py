@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.signals import Array
-from aadstream.training.decoders.base import Decoder, Fitted, Task
+from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, descend
 from aadstream.training.examples import WindowSet
 from aadstream.training.splits import validation_split
@@ -95,8 +94,11 @@ def fit(task: Task, reconstruct: bool) -> Fitted:
     return Fitted(network, np.abs(shares).mean(axis=(0, 2)))
 
 
-_FRONT_END = FrontEndSettings(band_hz=(1.0, 45.0))
-DIRECTION = Decoder(
-    partial(fit, reconstruct=False), _FRONT_END, min_window_s=None, window_s=2.0, map_title="Layer-wise relevance"
+DIRECTION = Kind(
+    partial(fit, reconstruct=False),
+    band_hz=(1.0, 45.0),
+    min_window_s=None,
+    window_s=2.0,
+    map_title="Layer-wise relevance",
 )
 MULTITASK = replace(DIRECTION, fit=partial(fit, reconstruct=True), learns_from_envelopes=True)

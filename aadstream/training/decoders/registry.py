@@ -1,9 +1,9 @@
 """The decoders by name."""
 
 from aadstream.training.decoders import cnn, csp, csp_cnn, fused, gadf, linear, multitask
-from aadstream.training.decoders.base import Decoder
+from aadstream.training.decoders.base import Kind
 
-DECODERS: dict[str, Decoder] = {
+DECODERS: dict[str, Kind] = {
     "cnn": cnn.CNN,
     "csp": csp.CSP,
     "linear": linear.LINEAR,

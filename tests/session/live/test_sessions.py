@@ -32,7 +32,7 @@ from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
 from tests.study.participant import trial_rows
 from tests.support import AADSTREAM, DEMO_MODEL, assert_same_posteriors, decisions, level_db, planted, scored, summary
-from tests.training.test_decoders import SCORE, SIDE, examples_of, small
+from tests.training.test_decoders import SCORE, SIDE, exported, small
 
 pytestmark = pytest.mark.realtime
 
@@ -54,8 +54,7 @@ class Stream:
 
 def quick_model(name, recording, path):
     """Fitted once, without validation."""
-    method = small(name, epochs=1)
-    model = method.fit(*examples_of(recording, method), 0)[0]
+    model = exported(small(name, epochs=1), recording)
     chain = {"markov": Tuning({"window_s": max(0.5, model.card.min_window_s), "states": 5})} if name in SIDE else {}
     path.write_bytes(with_card(model.content, replace(model.card, controllers=chain)))
     return path

@@ -1,0 +1,133 @@
+"""A network that is already trained, as a method whose fitting changes nothing."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aadstream.decoding.model import Model, try_out
+from aadstream.errors import InputError
+from aadstream.recordings.channels import named_channels, pick
+from aadstream.schema import build
+from aadstream.settings.declare import flag_of
+from aadstream.settings.learning import MethodSettings, NetworkSettings
+from aadstream.signals import Array
+from aadstream.training.decoders.base import Kind, Task
+from aadstream.training.dry_run import check_speed
+from aadstream.training.examples import Example, View
+from aadstream.training.export import with_card
+from aadstream.training.foreign_graph import ForeignGraph, read_graph
+from aadstream.training.method import Method
+from aadstream.training.own_decoder import trusted
+
+_KEPT = "window", "false_switches", "fixed_window"
+
+
+def _never(task: Task) -> Any:
+    raise AssertionError("A given network is not trained.")
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot use the network {path}. {error}") from None
+
+
+@dataclass(frozen=True)
+class GivenNetwork(Method):
+    given: NetworkSettings = NetworkSettings()
+    _models: dict[View, Model] = field(default_factory=dict, compare=False)
+
+    @property
+    def _path(self) -> Path:
+        return self.given.needs("network")
+
+    @cached_property
+    def _graph(self) -> ForeignGraph:
+        with _about(self._path):
+            return read_graph(self._path)
+
+    @cached_property
+    def kind(self) -> Kind:
+        if not (self.given.network_rate and self.given.network_band):
+            raise InputError("Say what the network was trained on, as in --network-rate 128 --network-band 1,32.")
+        kind = Kind(_never, self.given.network_rate, self.given.network_band, min_window_s=None)
+        _ = kind.front_end, self._graph  # both are checked before any recording is read
+        return kind
+
+    @property
+    def code(self) -> dict[str, Any]:
+        """For the record."""
+        sha256 = hashlib.sha256(self._path.read_bytes()).hexdigest()
+        return {
+            "network": replace(self.given, network=Path(self._path.name), network_channels=None),
+            "network_sha256": sha256,
+        }
+
+    def inputs(self) -> list[Path]:
+        return [self._path]
+
+    def view(self, channels: Sequence[str], cap: str = "") -> View:
+        view = super().view(channels, cap)
+        if not self.given.network_channels:
+            return view
+        wanted = named_channels(self.given.network_channels)
+        if len(set(kept := pick(wanted, channels, "The recording", "the network"))) < len(kept):
+            raise InputError("--network-channels names a channel twice. Name each once.")
+        return view.narrowed(kept)
+
+    def settled(self, view: View) -> "GivenNetwork":
+        """With the window that the network's input has, once it has run on one."""
+        with _about(self._path):
+            samples = self._graph.size(self._graph.layout(self.given.network_layout, len(view.channels)), "samples")
+            if samples and self.window and view.front_end.samples(self.window) != samples:
+                raise InputError(f"It takes {samples} samples, which is not --window. Leave that out.")
+            if not samples and not self.window:
+                raise InputError("Its input has no fixed length. Give the one that it was trained on with --window.")
+            method = replace(
+                self, window=samples / view.front_end.rate_hz if samples else self.window, fixed_window=True
+            )
+            try_out(model := method.fit((), view, 0)[0])
+            shape = 8, model.card.input_samples(method.window_s), model.columns
+            values = model.network(np.random.default_rng(0).standard_normal(shape, np.float32))
+            if values.shape != (8,) or not ((values >= 0) & (values <= 1)).all():
+                raise InputError("It does not give a probability for each window. Check --network-output.")
+        check_speed(model, refuse=True)
+        return method
+
+    def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Array | None]:
+        if view not in self._models:
+            graph, given, channels = self._graph, self.given, len(view.channels)
+            axes, output = graph.layout(given.network_layout, channels), graph.output(given.network_output)
+            card = self.card(view)
+            self._models[view] = Model(
+                card, with_card(graph.wrapped(axes, channels, given.network_scale, output), card)
+            )
+        return self._models[view], None
+
+    def export(self, model: Model, examples: Sequence[Example]) -> bytes:
+        return model.content
+
+
+def method_from(options: dict[str, Any]) -> Method:
+    """From the flags of `train`, or its keywords. A decoder that is named there may run its code."""
+    network = build(NetworkSettings, {k: v for k, v in options.items() if k in NetworkSettings.__dataclass_fields__})
+    own = {name: value for name, value in options.items() if name in MethodSettings.__dataclass_fields__}
+    decoder = own.pop("decoder", None)
+    settings = dict(vars(build(MethodSettings, own)))
+    if not network.network:
+        if stray := [one for one in NetworkSettings.__dataclass_fields__.values() if options.get(one.name)]:
+            raise InputError(f"{flag_of(stray[0])} describes a --network. Give one, or leave it out.")
+        settings["decoder"] = trusted(MethodSettings.decoder if decoder is None else decoder)
+        return Method(**settings)
+    if stray_names := [name for name in [*own, *["decoder"] * bool(decoder)] if name not in _KEPT]:
+        raise InputError(f"--{stray_names[0].replace('_', '-')} is for training, and a --network is taken as it is.")
+    settings["decoder"] = network.network.name
+    return GivenNetwork(**settings, given=network)

@@ -1,0 +1,16 @@
+"""braindecode imports torchaudio, whose Linux wheels need CUDA's torch. EEGNet uses none of it, so this stands in."""
+
+import sys
+
+
+def __getattr__(name):
+    if name.startswith("__"):
+        raise AttributeError(name)
+
+    def missing(*arguments, **keywords):
+        raise NotImplementedError(f"torchaudio's {name} is not here")
+
+    return missing
+
+
+functional = sys.modules["torchaudio.functional"] = sys.modules["torchaudio.transforms"] = sys.modules[__name__]
