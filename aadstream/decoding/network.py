@@ -1,5 +1,8 @@
 """onnxruntime, set up for small graphs in a real-time loop."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from aadstream.signals import Array
@@ -25,6 +28,15 @@ class Network:
         self._singly = inputs["eeg"][0] == 1
         self._takes_envelopes = "envelopes" in inputs
         self._output = [self._session.get_outputs()[0].name]
+
+    def bound(self, window: Array, result: Array) -> Callable[[], None]:
+        """A quicker call, from whatever one contiguous `window` then holds into the one number of `result`."""
+        if self._takes_envelopes:
+            return lambda: np.copyto(result, self(window))
+        binding = self._session.io_binding()
+        binding.bind_input("eeg", "cpu", 0, np.float32, window.shape, window.ctypes.data)
+        binding.bind_output(self._output[0], "cpu", 0, np.float32, result.shape, result.ctypes.data)
+        return partial(self._session.run_with_iobinding, binding)
 
     def __call__(self, windows: Array) -> Array:
         """One value for each of `(batch, samples, channels)` float32; any envelopes are the last columns."""

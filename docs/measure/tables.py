@@ -1,8 +1,8 @@
 """Measures the tables in the docs, and writes them between their markers.
 
-    python -m docs.measure.tables flags beams controllers eegbci dtu decoders
+    python -m docs.measure.tables flags beams controllers eegbci electrodes dtu decoders pooled
 
-All but `flags`, `controllers` and `decoders` need the public recordings that `AADSTREAM_TEST_DATA` names.
+All but `flags`, `controllers`, `decoders` and `pooled` need the public recordings that `AADSTREAM_TEST_DATA` names.
 """
 
 import importlib

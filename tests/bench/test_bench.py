@@ -6,13 +6,14 @@ import subprocess
 import pytest
 
 from aadstream.bench.benchmark import missed_budgets, parse_budgets
+from aadstream.cli.commands.bench import _print
 from tests.interface import stored
 from tests.support import AADSTREAM
 from tests.test_interface import assert_holds
 
 
 @pytest.mark.realtime
-def test_it_measures_real_processes_and_fails_a_budget_that_cannot_be_met(jack, tmp_path):
+def test_it_measures_real_processes_and_fails_a_budget_that_cannot_be_met(jack, tmp_path, capsys):
     tmp_path /= "bench"
     words = ["bench", "--seconds", "2", "--json", "--out", tmp_path, "--block", "1024", "--budget", "hop_ms.p50=0"]
     done = subprocess.run(AADSTREAM + words, env=jack.env, capture_output=True, text=True)
@@ -21,6 +22,8 @@ def test_it_measures_real_processes_and_fails_a_budget_that_cannot_be_met(jack, 
     assert result == json.loads((tmp_path / "bench.json").read_text())
     assert_holds(stored(tmp_path), "bench")
     assert (tmp_path / "bench.png").read_bytes()[1:4] == b"PNG"
+    _print(result)
+    assert "the bare pull would allow" in capsys.readouterr().out
     timed = [
         result[name]
         for name in ("eeg_to_steer_ms", "lsl_floor_ms", "audio_block_ms", "pull_ms", "hop_ms", "peer_hop_ms")

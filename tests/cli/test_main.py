@@ -8,6 +8,8 @@ import pytest
 
 import aadstream
 from aadstream.cli.main import COMMANDS
+from aadstream.cli.output import fitted
+from aadstream.settings.session_file import session_settings
 from tests.conftest import ROOT
 
 LAYERS = [
@@ -130,3 +132,34 @@ def test_the_architecture_page_quotes_the_real_code():
 def test_a_modules_name_has_one_meaning():
     names = [path.stem for path in (ROOT / "aadstream").rglob("[!_]*.py") if path.parent.name != "commands"]
     assert {name for name in names if names.count(name) > 1} == {"base", "registry"}  # each does the same job twice
+
+
+def test_the_status_line_never_ends_inside_a_figure():
+    line = " 123.4 s  L ---O-- R  p 0.87  12 ms  dropouts 104  artifact 12 of 64 channels are bad (flat)"
+    shown = {fitted(line, width) for width in range(len(line) + 1)}
+    assert all(len(fitted(line, width)) <= width for width in range(len(line) + 1))
+    assert {line, " 123.4 s  L ---O-- R  p 0.87"} <= shown
+    assert {one.split()[-1] for one in shown if one} <= {
+        "s",
+        "L",
+        "---O--",
+        "R",
+        "0.87",
+        "ms",
+        "104",
+        "channels",
+        "are",
+        "bad",
+        "(flat)",
+    }
+
+
+def test_real_microphones_get_a_shorter_block_unless_one_is_given(tmp_path):
+    (tmp_path / "s.toml").write_text("Block = 256")
+    given = (
+        {},
+        {"input_device": "a"},
+        {"input_device": "a", "block": 256},
+        {"input_device": "a", "config": tmp_path / "s.toml"},
+    )
+    assert [session_settings(**one).devices.block for one in given] == [256, 128, 256, 256]

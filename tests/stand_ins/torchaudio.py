@@ -7,10 +7,12 @@ def __getattr__(name):
     if name.startswith("__"):
         raise AttributeError(name)
 
-    def missing(*arguments, **keywords):
-        raise NotImplementedError(f"torchaudio's {name} is not here")
+    class Missing:
+        def __init__(self, *arguments, **keywords):
+            raise NotImplementedError(f"torchaudio's {name} is not here")
 
-    return missing
+    return Missing
 
 
-functional = sys.modules["torchaudio.functional"] = sys.modules["torchaudio.transforms"] = sys.modules[__name__]
+functional = transforms = sys.modules[__name__]
+sys.modules["torchaudio.functional"] = sys.modules["torchaudio.transforms"] = sys.modules[__name__]

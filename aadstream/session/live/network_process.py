@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+from functools import cache
 from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
@@ -27,11 +28,13 @@ class Mailbox:
 
 def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
     network, window = Network(content), mailbox.window()
-    network(window)
+    result = np.frombuffer(mailbox.memory, np.float32)[:1]
+    call_for = cache(lambda samples: network.bound(window[:, :samples], result))
+    call_for(window.shape[1])()
     if not urgent and hasattr(os, "nice"):
         os.nice(10)
     with loop_priority() if urgent else contextlib.nullcontext():
         mailbox.answered.release()
         while mailbox.asked.acquire():
-            mailbox.memory[0] = network(window[:, : mailbox.samples.value])[0]
+            call_for(mailbox.samples.value)()
             mailbox.answered.release()
