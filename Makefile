@@ -9,6 +9,7 @@ demo: .venv/installed
 
 # The tests that run against the clock go second, with no heavy test beside them.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q aadstream
 	$(BIN)/python -m pytest -q -n 2 -m "not realtime"
 	$(BIN)/python -m pytest -q -n 4 -m realtime
 
