@@ -31,7 +31,7 @@ def follow(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(text):
-        lines = re.findall(r"^aadstream (?!levels)(.*)", text, re.MULTILINE)
+        lines = re.findall(r"^aadstream (?!levels)(.*)", "\n".join(CODE.findall(text)), re.MULTILINE)
         assert lines
         for line in lines:
             done = cli(*shlex.split(f"{line} {SHORT.get(line.split()[0], '')}"))
@@ -88,6 +88,7 @@ def test_every_command_in_the_manual_has_the_flags_that_it_is_given():
 def test_every_link_leads_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = target or page.name
             assert (page.parent / target).exists(), (page, target)
             headings = (
                 re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE) if anchor else []

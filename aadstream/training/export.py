@@ -61,6 +61,8 @@ def _quietly() -> Iterator[None]:
 
 def _graph(model: TorchModel, batch: int) -> bytes:
     """A batch of 1 stays fixed, and any other is free."""
+    from onnxscript import optimizer
+
     card = model.card
     length = card.input_samples(card.min_window_s if card.fixed_window else 2 * max(card.min_window_s, 1.0))
     widths = {"eeg": len(card.channels)} | ({"envelopes": 2} if card.envelope else {})
@@ -75,12 +77,16 @@ def _graph(model: TorchModel, batch: int) -> bytes:
             dynamo=True,
             dynamic_shapes=[free] * len(widths) if free else None,
             verbose=False,
+            optimize=False,  # it would take the 1e-9 that guards a logarithm for 0, and drop it
         )
-    assert program is not None
-    graph = program.model_proto.graph
+        assert program is not None
+        optimizer.inline(program.model)
+        optimizer.fold_constants(program.model)
+        optimizer.remove_unused_nodes(program.model)
+    graph = (exported := program.model_proto).graph
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
         del part.metadata_props[:]  # they quote the source, with its paths
-    whole = onnx.helper.make_model(graph, opset_imports=program.model_proto.opset_import)
+    whole = onnx.helper.make_model(graph, opset_imports=exported.opset_import)
     return with_card(whole.SerializeToString(), card)
 
 

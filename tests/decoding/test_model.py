@@ -44,7 +44,7 @@ def test_the_card_survives_a_round_trip(model):
 @pytest.mark.parametrize(
     ("change", "card", "words"),
     [
-        (None, {"format": 3, "something": "new"}, "newer .* Upgrade aadstream"),
+        (None, {"format": 99, "something": "new"}, "newer .* Upgrade aadstream"),
         (None, {"channels": ["a", "b"]}, "damaged"),
         (None, {"channels": ["a", "b"], "positions": [None, None]}, "cannot run it"),
         (None, {"min_window_s": 1e9}, "must be from"),
