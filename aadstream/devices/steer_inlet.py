@@ -42,7 +42,8 @@ class SteerInlet:
     def _connect(self, visible: list[lsl.Visible]) -> tuple[lsl.Inlet, int, float] | None:
         if not (named := [one for one in visible if one.header.answers_to(self._name)]):
             return None
-        only_match([one.header for one in named], repr(self._name), "--steer-from")
+        if named[1:]:
+            only_match([one.header for one in named], repr(self._name), "--steer-from")
         with contextlib.suppress(lsl.Lost):
             inlet = lsl.Inlet(named[0])
             column, offset_s = _column(inlet.header), inlet.clock_offset_s()
