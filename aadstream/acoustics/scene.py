@@ -57,11 +57,10 @@ def _dry_blocks(passages: Sequence[Passage], rate_hz: int, start_s: float) -> It
         voices = [Frames(file.blocks(rate_hz, start_s=offset_s, loop=True), file.channels) for file in files]
         while (count := round(min(rate_hz // 4, passage.stop_s * rate_hz - position))) > 0:
             position += count
-            mono = (
-                voice.take(count) @ np.full(file.channels, gains[file.path] / file.channels)
-                for voice, file in zip(voices, files, strict=True)
-            )
-            yield np.transpose(list(mono))
+            block = np.empty((2, count))
+            for row, voice, file in zip(block, voices, files, strict=True):
+                np.multiply(sum(voice.take(count).T), gains[file.path] / file.channels, row)
+            yield block.T
 
 
 def dry_talkers(passages: Sequence[Passage], rate_hz: int, start_s: float = 0.0) -> Frames:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from aadstream.cli.output import note, status_line
-from aadstream.formatting import figure
 from aadstream.session.live.status import Command, Display, Setup, Status
 from aadstream.settings.groups import PageSettings
 
@@ -30,7 +29,7 @@ class Terminal:
             if status.cue != self._cue and status.cue in ("left", "right", "free"):
                 note(f"{status.note.capitalize()}: {_CUES[status.cue]}")
             if status.cue != self._cue and status.cue == "waiting" and self._has_page:
-                note("Waiting for Start on the live page.")
+                note("Waiting for Start on the live page, or for the space bar in the participant's view.")
             self._cue = status.cue
             if status.decisions and (sys.stderr.isatty() or time.monotonic() > self._due_s):
                 self._due_s = time.monotonic() + 10
@@ -43,9 +42,10 @@ def _line(status: Status) -> str:
     place = round((1 - last.steer) * (_WIDTH - 1))
     bar = "".join("O" if index == place else "|" if index == _WIDTH // 2 else "-" for index in range(_WIDTH))
     middle = _CUES.get(status.cue, "").center(_WIDTH + 4) if status.cue else f"L {bar} R"
+    delay = "" if status.delay_ms is None else f"delay {status.delay_ms:.0f} ms  "
     score = "" if status.score is None else f" score {status.score:.0f}"
     return (
-        f"{last.time_s:6.1f} s  {middle}  p {last.p_left:.2f}{score}  {figure(status.delay_ms, '{:.0f} ms')}  "
+        f"{last.time_s:6.1f} s  {middle}  p {last.p_left:.2f}{score}  {delay}"
         f"dropouts {status.dropouts}  {last.status} {last.detail}"
     )
 

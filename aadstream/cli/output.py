@@ -93,7 +93,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         if task != shown or now_s > due_s:
             bar = f"[{'#' * round(24 * min(done, 1)):-<24}] " if terminal else ""
             fresh = task != shown and not terminal
-            status_line(f"{task}..." if fresh else f"{task} {bar}{done:.0%}, {now_s - started_s:.0f} s")
+            status_line(f"{task}..." if fresh else f"{task} {bar}{done:.0%} after {now_s - started_s:.0f} s")
             shown, due_s = task, now_s + (0.1 if terminal else 15)
 
     try:

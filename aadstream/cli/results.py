@@ -18,7 +18,7 @@ def print_card(card: "ModelCard") -> None:
         say(verdict)
         return
     by_recording = card.provenance.get("split") == "run" and not card.provenance.get("network")
-    say(f"Accuracy on held-out {'recordings' if by_recording else 'trials'} of {kind}:")
+    say(f"Accuracy of {card.decoder} on held-out {'recordings' if by_recording else 'trials'} of {kind}:")
     print_table(
         ["window", *(f"{point.window_s:g} s" for point in card.curve)],
         [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
@@ -34,9 +34,10 @@ def print_card(card: "ModelCard") -> None:
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
         if result := tuning.expected:
             say(f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): {steering_words(vars(result))}.")
-            limit = card.false_switch_limit
-            if limit is not None and (result.false_switches_per_min or 0) > 1.5 * limit:
-                say(f"  That is more than the {limit:g} asked for. More trials would make the tuning surer.")
+            if card.too_restless(result):
+                say(
+                    f"  It was tuned for {card.false_switch_limit:g} a minute. More trials would make the tuning surer."
+                )
     if card.above_chance and any(tuning.checked for tuning in card.controllers.values()):
         say("The controllers' figures are from trials that did not choose their settings.")
 
@@ -45,8 +46,9 @@ def _run_words(figures: dict[str, Any]) -> str:
     forms = {"sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "dropouts {}", "eeg_gaps": "EEG gaps {}"}
     words = ["" if figures["accuracy"] is None else f"accuracy {figures['accuracy']:.1%}", steering_words(figures)]
     words += ["{missed_switches} of {switches} switches missed".format(**figures)] * bool(figures["missed_switches"])
+    words += ["no labelled time to take an accuracy from"] * (figures["accuracy"] is None and not figures["labelled_s"])
     words += [form.format(figures[name]) for name, form in forms.items() if figures.get(name) is not None]
-    return ", ".join(filter(None, words)) or "no labels"
+    return ", ".join(filter(None, words))
 
 
 def finish_run(run: "Run") -> None:

@@ -102,6 +102,12 @@ class ModelCard:
     def longest_window_s(self) -> float:
         return max((self.controller(name).window_s for name in self.controllers), default=self.min_window_s)
 
+    def too_restless(self, result: Switching) -> bool:
+        """Whether its false switches are well past the limit within which it was tuned."""
+        return (
+            self.false_switch_limit is not None and (result.false_switches_per_min or 0) > 1.5 * self.false_switch_limit
+        )
+
     def input_samples(self, window_s: float) -> int:
         return self.front_end.samples(window_s) + self.context_samples
 
@@ -123,7 +129,8 @@ class ModelCard:
                 "The model's network was trained elsewhere. Its figures hold only if it never saw these trials."
             )
         if self.simulated:
-            cautions.append("The model was trained on simulated EEG: it says nothing about a real listener.")
+            made = "measured" if self.provenance.get("network") else "trained"
+            cautions.append(f"The model was {made} on simulated EEG: it says nothing about a real listener.")
         return cautions
 
     def to_json(self) -> str:

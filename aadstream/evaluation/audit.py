@@ -40,7 +40,9 @@ def _shuffled(results: Sequence[TrialResult]) -> dict[str, Any]:
     if statistics.above_chance(results):
         verdict = "Meaningless labels are decoded across trials: something leaks between them, or this is a rare fluke."
         return _entry(accuracy(results), True, verdict)
-    return _entry(accuracy(results), False, "With labels shuffled by trial it falls to chance, as it should.")
+    return _entry(
+        accuracy(results), False, "With labels shuffled by trial it does not beat guessing, which is as it should be."
+    )
 
 
 def _recognised(results: Sequence[TrialResult]) -> dict[str, Any]:

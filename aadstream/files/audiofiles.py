@@ -48,7 +48,7 @@ class AudioFile:
                     if not len(block) and loop and position:
                         file.seek(0)
                         continue
-                    np.nan_to_num(block, copy=False, posinf=0, neginf=0)
+                    block[~np.isfinite(block)] = 0
                     yield resampler.resample_chunk(block, last=not len(block)) if resampler else block
                     if not len(block):
                         return

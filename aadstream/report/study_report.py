@@ -16,7 +16,7 @@ from aadstream.study import joint, logbook
 TITLES = {
     "correct": "Share of questions answered correctly",
     "answer_rt_s": "Seconds to answer",
-    "attended_share": "Share of the time that the sound leaned to the attended side",
+    "attended_share": "Share of the time that the sound leaned to the attended side (0 while it stays neutral)",
     "false_switches_per_min": "False switches a minute",
     "accuracy": "The decoder's accuracy",
     "level_db_spl": "Level heard, in dB SPL",

@@ -24,7 +24,7 @@ class _NoModelYet(Unavailable):
 
 class _Untrained(Model):
     def network(self, window: Array) -> Any:  # type: ignore[override]
-        raise _NoModelYet("there is no model yet")
+        raise _NoModelYet("only recording")
 
 
 @dataclass(frozen=True)

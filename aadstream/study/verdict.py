@@ -1,5 +1,6 @@
 """Whether a calibration's model is good enough to go live, in plain words."""
 
+from aadstream.control.metrics import Switching
 from aadstream.decoding.card import FEWEST_TRIALS, ModelCard
 from aadstream.files.outputs import write_json
 from aadstream.formatting import steering_words
@@ -10,6 +11,12 @@ FEASIBLE_MESD_S = 5.0
 """What the locus CNN paper takes as the slowest switch that is of practical use."""
 LEAST_SHARE = 0.6
 _NOT = "This model is NOT good enough to go live:"
+
+
+def _merit(result: Switching, card: ModelCard) -> tuple[bool, float]:
+    """Of controllers that are good enough, a calm one comes first."""
+    share, quick = result.attended_share or 0.0, result.switch_s is not None and result.switch_s <= 2 * FEASIBLE_MESD_S
+    return quick and share >= LEAST_SHARE and not card.too_restless(result), share
 
 
 def verdict(card: ModelCard | None) -> tuple[bool, str]:
@@ -23,11 +30,14 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
             f"{_NOT} on trials that it had not seen, it did no better than guessing. Check the electrodes with "
             "`aadstream doctor`, make sure that the listener follows the cues, and record more trials."
         )
-    name = max(results, key=lambda name: results[name].attended_share or 0.0)
+    name = max(results, key=lambda name: _merit(results[name], card))
     best, figures = results[name], f"With --controller {name}, expect this: {steering_words(vars(results[name]))}."
     quick = card.mesd_s <= FEASIBLE_MESD_S and best.switch_s is not None and best.switch_s <= 2 * FEASIBLE_MESD_S
     if not quick or (best.attended_share is not None and best.attended_share < LEAST_SHARE):
-        return False, f"{_NOT} it beats guessing, but is too slow to follow a listener. {figures} Record more trials."
+        fault = (
+            f"on the attended side under {LEAST_SHARE:.0%} of the time" if quick else "too slow to follow a listener"
+        )
+        return False, f"{_NOT} it beats guessing, but is {fault}. {figures} Record more trials."
     return True, (
         f"This model is good enough to go live: it beats guessing on trials that it had not seen. {figures} "
         "`aadstream evaluate` checks it for gaze."

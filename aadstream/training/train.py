@@ -124,15 +124,16 @@ def train(
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
     progress("Checking the decoder", 0)
+    given = isinstance(method, GivenNetwork)
     method = method.settled(view) if isinstance(method, GivenNetwork) else tried(method, view)
     held_out: HeldOut = []
     for index, fold in enumerate(folds):
-        progress("Training and validating", index / len(folds))
+        progress("Measuring the network" if given else "Training and validating", index / len(folds))
         model, seen, unseen = fit(fold)
         held_out.append((model, unseen, float(np.mean([one.target for one in seen]))))
     card = method.card(view)
     card = _validate_side(card, held_out, method, progress) if card.task == "side" else _validate_score(card, held_out)
-    progress("Training on all trials", 0)
+    progress("Writing the model" if given else "Training on all trials", 0)
     model, seen, _ = fit(Fold("all", tuple(range(len(examples))), ()))
     provenance: dict[str, Any] = {
         "recordings": [source.path.name for source in sources],

@@ -51,7 +51,7 @@ def test_a_wrong_study_is_refused_before_anything_is_written(cli, tmp_path, row,
 
 
 def test_the_example_is_in_order_and_balanced(cli):
-    assert "closed 3, open 2, oracle 2, sham 2" in cli("study", EXAMPLE, "--check").out
+    assert "decoded 3, off 2, oracle 2, sham 2" in cli("study", EXAMPLE, "--check").out
     protocol = read_study(EXAMPLE, {})[0]
     plans = [balanced(protocol, f"P{number:02}").trials[1:9] for number in range(1, 9)]
     for plan in plans:

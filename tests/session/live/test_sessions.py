@@ -158,6 +158,18 @@ def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))[1]
     assert "too slow" in verdict(replace(model.card, mesd_s=30.0))[1]
 
+    def with_results(**each):
+        tunings = model.card.controllers.items()
+        return verdict(
+            replace(model.card, controllers={k: replace(v, checked=replace(v.expected, **each[k])) for k, v in tunings})
+        )
+
+    restless, calm = (
+        {"attended_share": share, "false_switches_per_min": rate} for share, rate in ((0.97, 3), (0.9, 0))
+    )
+    assert "--controller markov" in with_results(hmm=restless, markov=calm)[1]
+    assert "under 60% of the time" in with_results(hmm={"attended_share": 0.59}, markov={"attended_share": 0.5})[1]
+
 
 def test_live_envelopes_are_those_of_the_sound_on_the_eegs_clock_and_replay_exactly(tmp_path):
     recording = planted(tmp_path / "a.xdf", trials=6, trial_s=4)
