@@ -1,4 +1,7 @@
-"""Side decoders on real EEG of a motor task, each run held out in turn. EEGNet needs braindecode."""
+"""Side decoders on real EEG of a motor task, each run held out in turn. EEGNet needs braindecode.
+
+Where torchaudio does not load, put `tests/stand_ins` on `PYTHONPATH`.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -121,6 +121,8 @@ class Callback:
 
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
         link, controls = self._link, self._link.controls
+        if not frames == len(out) == link.block_frames:
+            raise ValueError("The compiled loops would write past the end of a block of another length.")
         aid, dry = self._aids[controls.chain], _NO_FRAMES
         if link.source and (block := self._from_source(link.source, frames)) is not None:
             microphones, dry = block[:, : aid.inputs], block if self._dry else _NO_FRAMES

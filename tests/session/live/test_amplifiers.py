@@ -156,7 +156,7 @@ def test_a_broken_connection_to_an_outlet_that_lives_on_is_made_again():
     with (
         FakeAmplifier(),
         find_amplifier(SourceSettings(), LslSettings()) as found,
-        closing(Scout(found, SourceSettings(), None)) as scout,
+        closing(Scout(found, SourceSettings(), None, None)) as scout,
     ):
         until(lambda: found.amplifier.pull(0.1, 1) and found.amplifier.samples > 4 * 256)
         scout.amplifier, scout.searching = None, True
