@@ -170,6 +170,7 @@ def test_the_braindecode_example(cli, lab):
     sys.path.insert(0, str(ROOT / "tests" / "stand_ins"))
     shutil.copy(ROOT / "examples" / "eegnet.py", lab)
     assert (lab / "eegnet.py").read_text().partition("\n\n")[2] in (ROOT / "docs" / "own-decoder.md").read_text("utf-8")
+    (lab / "eegnet.py").write_text((lab / "eegnet.py").read_text() + "print('not JSON')\n")
     done = cli("train", "a.xdf", "--decoder", "eegnet.py:Net", "--epochs", 12, "--out", "m.onnx", "--json")
     assert done.code == 0, done.err
     assert json.loads(done.out)["curve"][0]["accuracy"] > 0.8

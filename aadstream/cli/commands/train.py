@@ -1,3 +1,5 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,8 +30,8 @@ def command(
     from aadstream.training.given_network import method_from
     from aadstream.training.train import train
 
-    method, data = method_from(flags), group_from(Data, flags | {"recordings": recordings})
-    with progress_bar() as progress:
+    with redirect_stdout(sys.stderr), progress_bar() as progress:  # a user's code may print, and results go to stdout
+        method, data = method_from(flags), group_from(Data, flags | {"recordings": recordings})
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
     if json:
         names = ("curve", "above_chance", "mesd_s", "p_value", "mae", "mean_guess_mae", "controllers", "simulated")
