@@ -45,15 +45,19 @@ class Model:
         return len(self.inputs)
 
 
+def read_within_limit(path: Path) -> bytes:
+    if path.stat().st_size > limits.MAX_MODEL_BYTES:
+        raise InputError(f"It is larger than the limit of {limits.MAX_MODEL_BYTES >> 20} MiB.")
+    return path.read_bytes()
+
+
 def load_model(path: str | Path, task: str = "side") -> Model:
     """Read, vet and try out a model file."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no model file {path}. Make one with `aadstream train`.")
     try:
-        if path.stat().st_size > limits.MAX_MODEL_BYTES:
-            raise InputError(f"It is larger than the limit of {limits.MAX_MODEL_BYTES >> 20} MiB.")
-        content = path.read_bytes()
+        content = read_within_limit(path)
         text = vetted_metadata(content).get(METADATA_KEY.encode())
         if text is None:
             raise InputError("It has no aadstream metadata. Give a file written by `aadstream train`.")

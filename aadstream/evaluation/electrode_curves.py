@@ -6,16 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from aadstream.evaluation.experiment import Experiment
-from aadstream.evaluation.jobs import MAIN
-from aadstream.evaluation.summary import Tested
+from aadstream.evaluation.summary import Tested, main_tests
 
 
 def _point(result: dict[str, Any], tests: Sequence[Tested]) -> dict[str, Any] | None:
-    own = [
-        t
-        for t in tests
-        if (t.job.entry.label, t.job.split, t.job.purpose) == (result["decoder"], result["split"], MAIN)
-    ]
+    own = main_tests(tests, result["decoder"], result["split"])
     point = next((one for one in result["curve"] if one["window_s"] == result["judged_window_s"]), None)
     chosen = Counter(label for test in own for label in test.whole.electrodes)
     return point and {

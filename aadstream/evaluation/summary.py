@@ -59,6 +59,11 @@ class Tested:
         ]
 
 
+def main_tests(tests: Sequence[Tested], label: str, split: str) -> list[Tested]:
+    """Those behind one decoder's result for one split, without the audit's."""
+    return [t for t in tests if (t.job.entry.label, t.job.split, t.job.purpose) == (label, split, MAIN)]
+
+
 def _trials(tests: Sequence[Tested], window_s: float, first_seed: bool = False) -> list[TrialResult]:
     return [trial for test in tests if not (first_seed and test.job.seed) for trial in test.trials(window_s)]
 
@@ -264,7 +269,7 @@ def _audit(entry: Entry, experiment: Experiment, tests: Sequence[Tested]) -> dic
 def summarise(experiment: Experiment, tests: Sequence[Tested]) -> dict[str, Any]:
     results = []
     for entry, split in itertools.product(experiment.entries, experiment.splits):
-        own = [t for t in tests if (t.job.entry.label, t.job.split, t.job.purpose) == (entry.label, split, MAIN)]
+        own = main_tests(tests, entry.label, split)
         named = {"decoder": entry.label, "split": split, "leaky": split == LEAKY, "pooled": entry.is_pooled}
         results.append(named | (_side_result if experiment.task == "side" else _score_result)(own))
     audited = experiment.audit and experiment.task == "side"

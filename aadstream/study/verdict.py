@@ -13,10 +13,14 @@ LEAST_SHARE = 0.6
 _NOT = "This model is NOT good enough to go live:"
 
 
+def _follows_in_time(result: Switching) -> bool:
+    return result.switch_s is not None and result.switch_s <= 2 * FEASIBLE_MESD_S
+
+
 def _merit(result: Switching, card: ModelCard) -> tuple[bool, float]:
     """Of controllers that are good enough, a calm one comes first."""
-    share, quick = result.attended_share or 0.0, result.switch_s is not None and result.switch_s <= 2 * FEASIBLE_MESD_S
-    return quick and share >= LEAST_SHARE and not card.too_restless(result), share
+    share = result.attended_share or 0.0
+    return _follows_in_time(result) and share >= LEAST_SHARE and not card.too_restless(result), share
 
 
 def verdict(card: ModelCard | None) -> tuple[bool, str]:
@@ -32,7 +36,7 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
         )
     name = max(results, key=lambda name: _merit(results[name], card))
     best, figures = results[name], f"With --controller {name}, expect this: {steering_words(vars(results[name]))}."
-    quick = card.mesd_s <= FEASIBLE_MESD_S and best.switch_s is not None and best.switch_s <= 2 * FEASIBLE_MESD_S
+    quick = card.mesd_s <= FEASIBLE_MESD_S and _follows_in_time(best)
     if not quick or (best.attended_share is not None and best.attended_share < LEAST_SHARE):
         fault = (
             f"on the attended side under {LEAST_SHARE:.0%} of the time" if quick else "too slow to follow a listener"

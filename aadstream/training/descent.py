@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from aadstream.errors import InputError
 from aadstream.signals import Array
 from aadstream.training.examples import Example, WindowSet
-from aadstream.training.splits import validation_split
+from aadstream.training.splits import training_and_validation
 
 STANDARD_RATE, STANDARD_EPOCHS = 0.003, 20
 Loss = Callable[[Tensor, Tensor], Tensor]
@@ -77,8 +77,7 @@ def require_log_odds(network: nn.Module, windows: Array) -> None:
 
 def standard_recipe(network: nn.Module, examples: Sequence[Example], window: int, epochs: int | None) -> nn.Module:
     """For a user's network: AdamW, ending as it was after the epoch that did best on some trials set aside."""
-    training, validation = (WindowSet(part, window) for part in validation_split(examples))
-    training.require_both_sides()
+    training, validation = training_and_validation(examples, window)
     require_log_odds(network, training[np.arange(2)])  # lazy layers take their shapes here
     if parameters := [one for one in network.parameters() if one.requires_grad]:
         left_share, optimiser = float(training.targets.mean()), torch.optim.AdamW(parameters, STANDARD_RATE)

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -63,15 +64,11 @@ def tried(method: M, view: View, live: bool = True) -> M:
     content = None
     with torch.random.fork_rng([]):
         if not method.fixed_window and _takes_longer_windows(model, noise[0]):
-            try:
+            with suppress(InputError):
                 content = to_onnx(model, noise[0])
-            except InputError:
-                content = None
         if content is None:
-            method, model = (
-                replace(method, fixed_window=True),
-                replace(model, card=replace(model.card, fixed_window=True)),
-            )
+            method = replace(method, fixed_window=True)
+            model = replace(model, card=replace(model.card, fixed_window=True))
             content = to_onnx(model, noise[0])
     check_speed(Model(model.card, content), live)
     return method

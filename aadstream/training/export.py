@@ -102,7 +102,6 @@ def _check(model: TorchModel, content: bytes, samples: Array) -> None:
 
 def to_onnx(model: TorchModel, samples: Array) -> bytes:
     """The file, once it passes vetting and gives torch's output on windows of these `(samples, columns)`."""
-    causes = []
     for batch in (2, 1):
         try:
             vetted_metadata(content := _graph(model, batch))
@@ -110,10 +109,10 @@ def to_onnx(model: TorchModel, samples: Array) -> bytes:
         except MemoryError:
             raise
         except Exception as error:  # of torch, its exporter or onnxruntime, which share no narrower class
-            causes.append(first_line(error))
+            cause = first_line(error)
         else:
             return content
-    raise InputError(f"The network of {model.card.decoder} cannot be exported to ONNX. {causes[-1]}")
+    raise InputError(f"The network of {model.card.decoder} cannot be exported to ONNX. {cause}")
 
 
 def with_card(content: bytes, card: ModelCard) -> bytes:

@@ -8,7 +8,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, compose, helper, numpy_helper
 
-from aadstream import limits
+from aadstream.decoding.card import METADATA_KEY
+from aadstream.decoding.model import read_within_limit
 from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError, first_line, unknown
 from aadstream.signals import Array
@@ -128,10 +129,9 @@ def read_graph(path: Path) -> ForeignGraph:
     """Raises `InputError` with a sentence about "it". The file is vetted before the onnx package sees it."""
     if not path.is_file():
         raise InputError("There is no such file.")
-    if path.stat().st_size > limits.MAX_MODEL_BYTES:
-        raise InputError(f"It is larger than the limit of {limits.MAX_MODEL_BYTES >> 20} MiB.")
+    content = read_within_limit(path)
     try:
-        metadata = vetted_metadata(content := path.read_bytes())
+        metadata = vetted_metadata(content)
         model = onnx.load_from_string(content)
     except InputError as error:
         cause = str(error).partition(". ")[0].rstrip(".")
@@ -140,7 +140,7 @@ def read_graph(path: Path) -> ForeignGraph:
         ) from None
     except Exception as error:  # protobuf's
         raise InputError(f"It is no ONNX file. {first_line(error)}") from None
-    if b"aadstream" in metadata:
+    if METADATA_KEY.encode() in metadata:
         raise InputError("It is an aadstream model already. Give it as --model, to `replay` or `calibrate` to test it.")
     weights = {one.name for one in model.graph.initializer}
     inputs = [one for one in model.graph.input if one.name not in weights]

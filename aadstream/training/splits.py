@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aadstream.errors import InputError
-from aadstream.training.examples import Example
+from aadstream.training.examples import Example, WindowSet
 
 LEAKY = "within-trial"
 TRAINING_SHARE = 0.8
@@ -127,6 +127,12 @@ def validation_split(examples: Sequence[Example], share: float = 0.15) -> tuple[
     cuts = [int((1 - share) * len(one)) for one in examples]
     pairs = [(one.part(0, cut), one.part(cut, len(one))) for one, cut in zip(examples, cuts, strict=True)]
     return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
+
+def training_and_validation(examples: Sequence[Example], window: int, context: int = 0) -> tuple[WindowSet, WindowSet]:
+    training, validation = (WindowSet(part, window, context) for part in validation_split(examples))
+    training.require_both_sides()
+    return training, validation
 
 
 def shuffle_labels(targets: Sequence[float], seed: int) -> list[float]:

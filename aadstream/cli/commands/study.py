@@ -50,8 +50,8 @@ def command(
         say("With no --model, the demo's stands in.")
         settings = settings.changed(model=DEMO_MODEL)
     models = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
-    for condition in protocol.conditions.values():
-        if models:
+    if models:
+        for condition in protocol.conditions.values():
             models.side.card.controller(condition.controller)
     if check:
         conduct.prepare_sounds(protocol, settings, Output())

@@ -8,7 +8,7 @@ from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, descend, outputs
 from aadstream.training.examples import WindowSet
 from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, Layout, discriminant, fit_bank
-from aadstream.training.splits import validation_split
+from aadstream.training.splits import training_and_validation
 
 FILTERS, TAPS = 5, 17
 LAYOUTS: list[Layout] = [{ALPHA: 2, BETA: 2, BROAD: 1}, {BROAD: 5}, {ALPHA: 5}, {BETA: 5}, {DELTA: 2, BROAD: 3}]
@@ -30,8 +30,7 @@ class LocusCnn(nn.Module):
 
 
 def _paper_recipe(network: LocusCnn, task: Task) -> None:
-    training, validation = (WindowSet(part, task.window) for part in validation_split(task.examples))
-    training.require_both_sides()
+    training, validation = training_and_validation(task.examples, task.window)
     for parameter in network.parameters():
         nn.init.normal_(parameter, std=0.5)
     descend(

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from aadstream.signals import Array
 from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, constant, descend
-from aadstream.training.examples import LEAD, WindowSet
+from aadstream.training.examples import LEAD
 from aadstream.training.spatial import common_spatial_patterns
-from aadstream.training.splits import validation_split
+from aadstream.training.splits import training_and_validation
 
 SHIFT = 7
 """100 ms at 70 Hz: each EEG sample meets the sound from that long before it."""
@@ -58,8 +58,7 @@ def _with_decoys(windows: Tensor, targets: Tensor) -> Tensor:
 
 
 def fit(task: Task, csp: bool) -> Fitted:
-    training, validation = (WindowSet(part, task.window, SHIFT) for part in validation_split(task.examples))
-    training.require_both_sides()
+    training, validation = training_and_validation(task.examples, task.window, SHIFT)
     network = CspCnn(_projection(task) if csp else np.eye(task.channels))
     left_share = float(training.targets.mean())
 

@@ -10,8 +10,7 @@ from torch import Tensor, nn
 from aadstream.signals import Array
 from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import balanced_loss, descend
-from aadstream.training.examples import WindowSet
-from aadstream.training.splits import validation_split
+from aadstream.training.splits import training_and_validation
 
 
 class DirectionCnn(nn.Module):
@@ -59,8 +58,7 @@ def relevance(network: DirectionCnn, windows: Tensor, targets: Tensor) -> Array:
 
 
 def fit(task: Task, reconstruct: bool) -> Fitted:
-    training, validation = (WindowSet(part, task.window) for part in validation_split(task.examples))
-    training.require_both_sides()
+    training, validation = training_and_validation(task.examples, task.window)
     network = DirectionCnn(task.channels, task.window).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     both = nn.ModuleList([network])
     if reconstruct:
