@@ -99,6 +99,7 @@ def train(
     check_range("The seed", seed, 0, 2**32 - 1)
     sources = data.sources()
     check_new_file(out, force, [*(source.path for source in sources), *method.inputs()])
+    code = method.code  # now, because its file may be edited while it trains
     sizes: dict[int, int] = {}
 
     def cut(index: int, recording: Recording, view: View) -> list[Example]:
@@ -141,7 +142,7 @@ def train(
         "trials": len(examples),
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
         "method": MethodSettings(**{one.name: getattr(method, one.name) for one in fields(MethodSettings)}),
-        **method.code,
+        **code,
         "split": split,
         "folds": len(folds),
         "seed": seed,

@@ -1,5 +1,6 @@
 """A user's module, a network that is already trained, and few electrodes, from a folder outside the checkout."""
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -102,6 +103,13 @@ def test_a_module_of_one_window_gives_a_model_that_needs_neither_its_code_nor_to
         "assert found['accuracy'] > 0.8 and 'torch' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_code_on_record_is_the_code_that_was_trained(lab):
+    editing = MINE + "\ndef edit(task):\n    open('mine.py', 'w').write('broken(')\n    return fit(task)\n"
+    (lab / "mine.py").write_text(editing := editing + "EDITED = aadstream.Decoder(edit)\n")
+    card = aadstream.train("a.xdf", "m.onnx", decoder="mine.py:EDITED", fixed_window=True).card
+    assert card.provenance["code_sha256"] == hashlib.sha256(editing.encode()).hexdigest()
 
 
 def test_a_whole_decoder_has_its_own_band_and_rate_and_python_may_pass_it(lab):
