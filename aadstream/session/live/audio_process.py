@@ -4,6 +4,7 @@ The callback needs Python's lock, so nothing else runs in its process. It never 
 """
 
 import gc
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -64,6 +65,7 @@ class Callback:
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
         self._first, self._fits = True, 0
+        self.stopped = threading.Event()
         self._warm_up()
 
     def _warm_up(self) -> None:
@@ -100,6 +102,8 @@ class Callback:
             out.fill(0)
             controls.errors += 1
         controls.callbacks += 1
+        if controls.stopping:
+            self.stopped.set()
 
     def output(self, out: Array, frames: int, time_info: object, status: object) -> None:
         self.duplex(None, out, frames, time_info, status)
@@ -195,8 +199,8 @@ def play(link: AudioLink) -> None:
     one_way_s = (0.0, stream.latency) if link.output.device else (stream.latency, 0.0)
     latencies_s = stream.latency if isinstance(stream.latency, tuple) else one_way_s
     controls.input_latency_s, controls.output_latency_s = latencies_s
-    while not controls.stopping:
-        time.sleep(0.2)
+    if not controls.stopping:
+        callback.stopped.wait()  # a thread that polled could lose its core with Python's lock, and hold up the sound
     stream.close()
 
 

@@ -172,6 +172,18 @@ def test_a_decoder_that_stalls_or_dies_and_a_loop_that_stalls_lose_no_eeg(tmp_pa
     assert np.abs(np.fft.rfft(during))[500] > np.abs(np.fft.rfft(during))[125]
 
 
+def test_no_other_thread_takes_pythons_lock_from_the_callback(tmp_path, jack):
+    with (
+        FakeAmplifier() as amp,
+        Live(tmp_path / "run", "--stream", amp.name, "--output-device", "jack", env=jack.env) as live,
+    ):
+        start, audio = live.steering_left(), live.child("aad-audio")
+        naps = audio.num_ctx_switches().voluntary  # of its main thread
+        live.row(start + 48)
+        assert audio.num_ctx_switches().voluntary == naps
+        live.finish(interrupt=True)
+
+
 def test_a_sound_device_that_stops_and_comes_back(tmp_path, jack):
     with (
         FakeAmplifier() as amp,
