@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -16,6 +17,16 @@ def split_name(result: Result) -> str:
     return f"{result['split']} (LEAKY)" if result["leaky"] else str(result["split"])
 
 
+def _accuracies(axes: Axes, points: list[Result], along: str, colour: str, label: str) -> None:
+    """The means as a line, and their intervals as a band. A lone point's band would have no width, so it is a bar."""
+    places, (low, high) = [one[along] for one in points], zip(*(one["interval"] for one in points), strict=True)
+    axes.plot(places, [one["mean"] for one in points], "o-", color=colour, label=literal(label))
+    if len(points) == 1:
+        axes.vlines(places, low, high, color=colour, alpha=0.25, linewidth=12)
+    else:
+        axes.fill_between(places, low, high, color=colour, alpha=0.13, linewidth=0)
+
+
 def _curves(results: list[Result]) -> Figure:
     splits = list(dict.fromkeys(split_name(result) for result in results))
     decoders = list(dict.fromkeys(result["decoder"] for result in results))
@@ -23,16 +34,14 @@ def _curves(results: list[Result]) -> Figure:
     for one, split in zip(axes, splits, strict=True):
         own = [result for result in results if split_name(result) == split and result["curve"]]
         for result in own:
-            windows_s, means = zip(*((point["window_s"], point["mean"]) for point in result["curve"]), strict=True)
-            colour = f"C{decoders.index(result['decoder'])}"
-            one.plot(windows_s, means, "o-", color=colour, label=literal(result["decoder"]))
-            low, high = zip(*(point["interval"] for point in result["curve"]), strict=True)
-            one.fill_between(windows_s, low, high, color=colour, alpha=0.13, linewidth=0)
+            _accuracies(one, result["curve"], "window_s", f"C{decoders.index(result['decoder'])}", result["decoder"])
         chance = dict(sorted((point["window_s"], point["chance"]) for result in own for point in result["curve"]))
         one.plot(
             list(chance),
             list(chance.values()),
             "--",
+            marker="_" if len(chance) == 1 else "",
+            markersize=30,
             color=FAINT,
             label="significance threshold\n(p < 0.05, by trials)",
         )
@@ -44,12 +53,9 @@ def _curves(results: list[Result]) -> Figure:
 
 def _electrodes(curves: list[Result]) -> Figure:
     plot, (axes,) = panels(8, 3.6)
-    for curve in curves:
-        counts, means = ([point[name] for point in curve["points"]] for name in ("electrodes", "mean"))
-        label = literal(f"{curve['decoder']} at {curve['window_s']:g} s, {split_name(curve)} split")
-        (line,) = axes.plot(counts, means, "o-", label=label)
-        low, high = ([point["interval"][end] for point in curve["points"]] for end in (0, 1))
-        axes.fill_between(counts, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
+    for index, curve in enumerate(curves):
+        label = f"{curve['decoder']} at {curve['window_s']:g} s, {split_name(curve)} split"
+        _accuracies(axes, curve["points"], "electrodes", f"C{index}", label)
     window_axis(axes, sorted({point["electrodes"] for curve in curves for point in curve["points"]}))
     axes.set(xlabel="electrodes")
     plot.legend(loc="outside right upper", frameon=False)
