@@ -86,7 +86,7 @@ def rooms_table(data: Path, names: tuple[str, ...]) -> list[list[str]]:
     rows = [["beams", "MBSTOI change", "in the worst room", "SIR gain", "ESTOI change", "attended talker's level"]]
     for name, one in zip(names, found.transpose(2, 3, 0, 1), strict=True):
         means = f"{one[0].mean():+.3f}", f"{one[0].mean(axis=1).min():+.3f}", f"{one[1].mean():.1f} dB"
-        rows.append([name, *means, f"{one[2].mean():+.2f}", f"{one[3].min():+.1f} to {one[3].max():+.1f} dB"])
+        rows.append([name, *means, f"{one[2].mean():+.2f}", f"{one[3].min():+z.1f} to {one[3].max():+z.1f} dB"])
     return rows
 
 
