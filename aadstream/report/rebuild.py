@@ -20,7 +20,7 @@ from aadstream.progress import Progress
 from aadstream.recordings.recording import Trial
 from aadstream.recordings.sources import open_recording
 from aadstream.schema import plain
-from aadstream.session.clips import CLIP_S
+from aadstream.session.clips import CLIP_S, clip_start_s
 from aadstream.session.outcome import FORMAT, START, Heard, Run, conclude
 from aadstream.session.render import render
 from aadstream.session.sound import passages_for, prepare_sound
@@ -73,13 +73,15 @@ def _rendered(settings: SessionSettings, track: Track, trials: list[Trial], prog
     return render(sound, track, trials, float(track["time_s"][-1]), None, progress)
 
 
-def _from_output(path: Path, summary: dict[str, Any]) -> Heard:
+def _from_output(path: Path, summary: dict[str, Any], beamformer: str) -> Heard:
     """Where the scene cannot be made again: the sound that was stored, and any figures that were."""
     known = Benefit(**{one.name: summary.get(one.name) for one in fields(Benefit)})
     try:
         with soundfile.SoundFile(path) as file:
+            start_s = clip_start_s(beamformer, file.frames / file.samplerate)
+            file.seek(round(start_s * file.samplerate))
             ears = file.read(round(CLIP_S * file.samplerate), "float32", always_2d=True)
-            return Heard(file.samplerate, known, clips={"steered": ears})
+            return Heard(file.samplerate, known, clips={"steered": ears}, clips_start_s=start_s)
     except soundfile.SoundFileError:
         return Heard(summary.get("audio_rate_hz", 0), known)
 
@@ -104,7 +106,8 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
                 heard = _rendered(session_settings(**facts["settings"]), track, trials, progress)
         except InputError as error:
             warnings.add(f"The sound's figures could not be worked out again. {error}")
-    heard = replace(heard or _from_output(folder / "output.wav", earlier), limited_share=earlier.get("limited_share"))
+    heard = heard or _from_output(folder / "output.wav", earlier, facts["settings"].get("beamformer", ""))
+    heard = replace(heard, limited_share=earlier.get("limited_share"))
     out.mkdir(parents=True, exist_ok=True)
     for path in (folder / name for name in _WRITTEN if out == folder):
         if path.exists() and not (kept := path.with_stem(f"{path.stem}-earlier")).exists():

@@ -9,6 +9,7 @@ from aadstream.decoding.card import ModelCard
 from aadstream.decoding.decisions import STATUSES
 from aadstream.report.html import image, sounds, write_page
 from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, controller_choices, panels, window_axis
+from aadstream.session.clips import settled_s
 from aadstream.session.outcome import Run
 from aadstream.session.sound import PATTERN_AZIMUTHS_DEG
 from aadstream.signals import Array, runs
@@ -87,7 +88,7 @@ def write_report(run: Run) -> None:
         trials=shown_rows(run.folder),
         timeline=image(_timeline(run)),
         clips_start_s=heard.clips_start_s,
-        settling=run.summary["settings"].get("beamformer", "").lower() == "adaptive",
+        settled_s=settled_s(run.summary["settings"].get("beamformer", "")),
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
         model=image(_model(card)) if card and card.curve and card.controllers else None,

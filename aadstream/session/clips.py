@@ -2,18 +2,29 @@
 
 import numpy as np
 
+from aadstream.audio.blind import MEMORY_S
 from aadstream.signals import Array
 
 CLIP_S = 30.0
 SHORTEST_S = 5.0
 
 
-class Clips:
-    """Keeps the sound from `settled_s` on. Of a run too short for that, it keeps the last few seconds."""
+def settled_s(beamformer: str) -> float:
+    """From when the beams are as good as they get."""
+    return MEMORY_S if beamformer.lower() == "adaptive" else 0.0
 
-    def __init__(self, rate_hz: int, settled_s: float) -> None:
-        self._rate_hz, self._settled_s = rate_hz, settled_s
-        self._ears = np.zeros((round((settled_s + CLIP_S) * rate_hz), 4), np.float32)
+
+def clip_start_s(beamformer: str, seconds: float) -> float:
+    """Once the beams have settled. A run that is too short for that is played for its last few seconds."""
+    return min(settled_s(beamformer), max(0.0, seconds - SHORTEST_S))
+
+
+class Clips:
+    """Keeps that stretch while the sound goes by."""
+
+    def __init__(self, rate_hz: int, beamformer: str) -> None:
+        self._rate_hz, self._beamformer = rate_hz, beamformer
+        self._ears = np.zeros((round((settled_s(beamformer) + CLIP_S) * rate_hz), 4), np.float32)
         self._frames = 0
 
     def add(self, position: int, unprocessed: Array, steered: Array) -> None:
@@ -22,7 +33,7 @@ class Clips:
 
     @property
     def start_s(self) -> float:
-        return min(self._settled_s, max(0.0, self._frames / self._rate_hz - SHORTEST_S))
+        return clip_start_s(self._beamformer, self._frames / self._rate_hz)
 
     def by_name(self) -> dict[str, Array]:
         ears = self._ears[round(self.start_s * self._rate_hz) : self._frames]

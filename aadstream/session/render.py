@@ -58,7 +58,7 @@ def render(
     splitter = Splitter(aid.steering) if trials and isinstance(sound.source, RenderedTalkers) else None
     names = ("all", "steered", "bypassed") if (track["depth_db"] == 0).any() else ("all",)
     meters = {name: BenefitMeter(rate_hz) for name in names}
-    clips = Clips(rate_hz, sound.settled_s)
+    clips = Clips(rate_hz, sound.beamformer)
     for index, (parts, _) in enumerate(ahead(take, len(starts))):
         start = index * block
         if not index % 32:

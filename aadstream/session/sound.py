@@ -15,7 +15,6 @@ from aadstream.acoustics.sofa import unit_vectors
 from aadstream.acoustics.turns import Turns, read_turns
 from aadstream.audio.aid import AidSettings
 from aadstream.audio.beams import BEAMFORMERS, AnyBeams
-from aadstream.audio.blind import MEMORY_S
 from aadstream.audio.measures import beam_pattern_db
 from aadstream.devices.headphones import Calibration
 from aadstream.errors import InputError
@@ -40,11 +39,6 @@ class Sound:
     scene: Scene
     beamformer: str
     calibration: Calibration | None = None
-
-    @property
-    def settled_s(self) -> float:
-        """From when the beams are as good as they get."""
-        return MEMORY_S if self.beamformer == "adaptive" else 0.0
 
     @property
     def cautions(self) -> list[str]:

@@ -1,11 +1,15 @@
 """`aadstream report`, and the inputs that would flatter a run's figures."""
 
+import base64
 import csv
+import io
 import json
+import re
 import shutil
 
 import numpy as np
 import pytest
+import soundfile
 
 import aadstream
 from aadstream.audio.measures import BenefitMeter
@@ -55,6 +59,28 @@ def test_a_killed_run_that_was_bypassed_gets_the_figures_of_what_was_heard(cli, 
     assert 0 < found["sir_gain_db"] < found["steered"]["sir_gain_db"]
     assert found["attended_share"] == pytest.approx(found["steered"]["attended_share"] * 19 / 40, abs=0.01)
     assert found["accuracy"] == pytest.approx(whole["accuracy"])
+
+
+@pytest.mark.parametrize(
+    ("beamformer", "seconds", "heard_s", "words"),
+    [
+        ("adaptive", 45, (10, 40), "From 10 s into the run, when the beams have settled."),
+        ("adaptive", 12, (7, 12), "From 7 s into the run, which was too short for the beams to settle."),
+        ("das-mask", 45, (0, 30), "From 0 s into the run."),
+    ],
+)
+def test_a_run_with_real_microphones_is_played_from_when_its_beams_settled(
+    cli, run, beamformer, seconds, heard_s, words
+):
+    stored, ears = summary(run), 0.1 * noise(seconds * 8000, 2)
+    stored["settings"] |= {"input_device": "microphones", "beamformer": beamformer}
+    (run / "summary.json").write_text(json.dumps(stored))
+    soundfile.write(run / "output.wav", ears, 8000, "FLOAT")
+    assert cli("report", run).code == 0
+    page = (run / "report.html").read_text("utf-8")
+    clip, _ = soundfile.read(io.BytesIO(base64.b64decode(re.search(r'audio/flac;base64,([^"]+)', page)[1])))
+    assert np.corrcoef(clip.ravel(), ears[heard_s[0] * 8000 : heard_s[1] * 8000].ravel())[0, 1] > 0.999
+    assert words in page
 
 
 def test_a_folder_of_the_first_release_with_and_without_its_summary(cli, tmp_path):

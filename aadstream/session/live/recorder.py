@@ -70,7 +70,7 @@ class Recorder:
         self._labeller = Labeller(labels, warnings)
         calibration = player.sound.calibration
         self.levels = LevelMeter(player.rate_hz, calibration.full_scale_db if calibration else (0.0, 0.0))
-        self.clips = Clips(player.rate_hz, player.sound.settled_s)
+        self.clips = Clips(player.rate_hz, player.sound.beamformer)
         self.fault = ""
         """Why the files are not being written, while they are not."""
         self._closing = threading.Event()
