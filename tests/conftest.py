@@ -152,3 +152,14 @@ def browser():
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
         page.set_window_size(1300, 900)
         yield page
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "my tablé.csv"
+
+    def save(content, encoding="utf-8"):
+        path.write_bytes(content.encode(encoding) if isinstance(content, str) else content)
+        return path
+
+    return save

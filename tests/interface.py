@@ -133,11 +133,11 @@ def live_results(folder):
     """The same of the commands that run against the clock, and the page's routes and messages."""
     import asyncio
 
-    from tests.rig import FakeAmplifier, Live, until
+    from tests.rig import FakeAmplifier, Live, address
 
     with FakeAmplifier(), Live(folder / "live", "--dashboard", "--rt60", 0) as live:
         live.row(status="ok")
-        found = asyncio.run(_page(until(lambda: re.search(r"http://127\.0\.0\.1:\d+", live.log))[0]))
+        found = asyncio.run(_page(address(live)[0].rstrip("/")))
         live.finish(interrupt=True)
     found["doctor --json"] = fields(json.loads(_run(folder, "doctor", "--json")))
     return found | stored(folder / "live")

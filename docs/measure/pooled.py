@@ -12,7 +12,7 @@ from aadstream.training.examples import Example, View
 from aadstream.training.method import Method
 
 TESTED, SECONDS = (1, 2, 3), 600
-POOLS = {"csp": (1, 4, 16), "direction": (1, 4, 16), "multitask": (1, 4, 16)}
+DECODERS, POOLS = ("csp", "direction", "multitask"), (1, 4, 16)
 
 
 def listener(person: int, view: View) -> list[Example]:
@@ -23,13 +23,13 @@ def listener(person: int, view: View) -> list[Example]:
 
 
 def measure(data: Path) -> Iterator[tuple[str, list[list[str]]]]:
-    rows = [["decoder", *(f"{count * SECONDS // 60} minutes" for count in POOLS["csp"])]]
-    for name, counts in POOLS.items():
+    rows = [["decoder", *(f"{count * SECONDS // 60} minutes" for count in POOLS)]]
+    for name in DECODERS:
         method = Method(name, window=2.0)
         view = method.view(Listener(0, 0).channels)
         tested = [one for person in TESTED for one in listener(person, view)]
-        pool, rows = [listener(100 + index, view) for index in range(max(counts))], [*rows, [name]]
-        for count in counts:
+        pool, rows = [listener(100 + index, view) for index in range(max(POOLS))], [*rows, [name]]
+        for count in POOLS:
             model = method.fit([one for own in pool[:count] for one in own], view, 0)[0]
             rows[-1].append(f"{100 * scoring.accuracy(scoring.score_trials(model, tested, 2.0)):.1f} %")
     yield "pooled", rows

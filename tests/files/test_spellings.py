@@ -11,15 +11,6 @@ from aadstream.schema import build
 from aadstream.settings.learning import ComparisonSettings
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "table.csv").write_text(text, "utf-8")
-        return tmp_path / "table.csv"
-
-    return save
-
-
 @pytest.mark.parametrize(
     "text",
     [

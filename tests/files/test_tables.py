@@ -18,17 +18,6 @@ SEEDED = settings(derandomize=True, max_examples=200, deadline=None, database=No
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "my tablé.csv"
-
-    def save(content, encoding="utf-8"):
-        path.write_bytes(content.encode(encoding) if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 @SEEDED
 @given(
     curve=st.dictionaries(st.integers(5, 3000), st.integers(30, 100), min_size=1, max_size=6),
