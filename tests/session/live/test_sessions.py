@@ -143,10 +143,8 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
     assert any("no EEG" in row["reason"] for row in tries) and events["other: right"] == 1
     assert events["left"] + events["right"] == events["stop"] == sum(bool(row["start_s"]) for row in tries)
     page, found = (folder / "report.html").read_text(), summary(folder)
-    assert (
-        re.search('class="success"><b>This model is good enough to go live', page)
-        and "n/a" not in page.split("<details>")[0]
-    )
+    assert re.search('class="success"><b>This model is good enough to go live', page)
+    assert "n/a" not in re.sub(r'base64,[^"]*', "", page.split("<details>")[0])  # a picture's code may spell anything
     assert (found["good_enough"], found["plan"]["trials"], found["verdict"] in calibration.log) == (True, 10, True)
 
 
