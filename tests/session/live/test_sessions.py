@@ -110,7 +110,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             except lsl.Lost:
                 return
 
-    plan = ("--trials", 10, "--trial-seconds", 2.5, "--cue-seconds", 0.2, "--rest-seconds", 0.1, "--fit-beams")
+    plan = ("--trials", 10, "--trial-seconds", 5, "--cue-seconds", 0.2, "--rest-seconds", 0.1, "--fit-beams")
     with FakeAmplifier() as amp:
         stop, foreign = (
             threading.Event(),
