@@ -38,7 +38,8 @@ def hearing_aid(rate_hz: int, **options: Any) -> HearingAid:
     check_range("The audio's rate", rate_hz, limits.MIN_AUDIO_RATE_HZ, limits.MAX_AUDIO_RATE_HZ, " Hz")
     settings = session_settings(**options)
     sound = prepare_sound(settings.sound, (), int(rate_hz), device_inputs=limits.MAX_MICROPHONES)
-    return HearingAid(sound.beams, sound.aid, settings.devices.block)
+    columns = sound.microphones.columns if settings.sound.scene.microphone_order else ()
+    return HearingAid(sound.beams, sound.aid, settings.devices.block, columns=columns)
 
 
 def replay(recording: str | Path, model: str | Path | Model, out: str | Path, **options: Any) -> dict[str, Any]:

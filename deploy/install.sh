@@ -33,6 +33,9 @@ esac
 install -D -m 755 "$here/aadstream-session" "$root/opt/aadstream/bin/aadstream-session"
 install -D -m 644 "$here/aadstream-live.service" "$root/etc/systemd/system/aadstream-live.service"
 install -D -m 644 "$here/audio-limits.conf" "$root/etc/security/limits.d/95-aadstream.conf"
+# Whoever may play sound may calibrate it, and the service reads the same file.
+install -d -m 2775 "$root/etc/aadstream/levels"
+[ -n "$root" ] || chgrp audio /etc/aadstream/levels
 mkdir -p "$root/usr/local/bin"
 ln -sf ../../../opt/aadstream/bin/aadstream "$root/usr/local/bin/aadstream"
 [ -e "$root/etc/aadstream/session.toml" ] || install -D -m 644 "$here/../replay/lab.toml" "$root/etc/aadstream/session.toml"

@@ -40,6 +40,19 @@ def band_noise(count, channels, band_hz, rate_hz, seed=0):
     return filtered / filtered.std()
 
 
+def voice(seconds, rate_hz, pitch_hz=120, seed=0):
+    """Syllables of a buzz with two formants, each as loud as the next. Its RMS is 0.05."""
+    rng, syllables = np.random.default_rng(seed), []
+    while sum(map(len, syllables)) < seconds * rate_hz:
+        length = round(rng.uniform(0.12, 0.28) * rate_hz)
+        buzz = signal.sawtooth(2 * np.pi * pitch_hz * rng.uniform(0.9, 1.3) * np.arange(length) / rate_hz)
+        formants = [signal.iirpeak(rng.uniform(low, 2 * low), 5, rate_hz) for low in (350, 1100)]
+        sound = sum(signal.lfilter(*formant, buzz) for formant in formants)
+        syllables.append(sound / sound.std() * np.hanning(length))
+    whole = np.concatenate(syllables)[: round(seconds * rate_hz)]
+    return 0.05 * whole / whole.std()
+
+
 def write_xdf(path, values, labels, rate_hz, events=(), stamps=None, unit="microvolts", format="double64", notes=None):
     writer = XdfWriter(path)
     header = StreamHeader(

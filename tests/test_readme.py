@@ -52,6 +52,7 @@ def test_the_demo(follow, tmp_path):
 
 @pytest.mark.realtime
 def test_a_first_session(follow, tmp_path):
+    (tmp_path / "listener.toml").write_text("gain = -10")  # `levels` asks questions, so it has a test of its own
     with FakeAmplifier():
         follow(section("docs/first-session.md", "With a participant").replace("calibration --dashboard", "calibration"))
     assert (tmp_path / "runs" / "session" / "session.xdf").exists()

@@ -94,6 +94,7 @@ class SofaHead:
 
 HEADS = {
     "bte6": Sphere((95, -95, 100, -100, 105, -105)),  # 7.6 mm apart, front to back
+    "bte4": Sphere((95, -95, 100, -100)),
     "ears": Sphere((95, -95)),
 }
 

@@ -8,8 +8,10 @@ from scipy import fft, signal
 
 from aadstream.acoustics.heads import Head, evenly_spread
 from aadstream.audio.measures import speech_high_pass
+from aadstream.audio.speech_level import measure_level, without_long_silences
 from aadstream.errors import InputError, unknown
-from aadstream.files.audiofiles import AudioFile
+from aadstream.files.audiofiles import AudioFile, Frames
+from aadstream.files.mono import open_mono
 from aadstream.shipped import DEMO_TALKERS
 from aadstream.signals import Array
 
@@ -28,17 +30,29 @@ def _babble(rate_hz: int) -> Array:
     return np.concatenate([soxr.resample(one[2 * i], speed, 1) for i, speed in enumerate(speeds) for one in pieces])
 
 
-def diffuse_noise(name: str, head: Head, rate_hz: int) -> Array:
+def open_noise(name: str, rate_hz: int) -> tuple[Array, str]:
+    """One channel without rumble or long silences, and what must be said about it, if anything."""
+    if name.lower() == BABBLE:
+        return signal.sosfilt(speech_high_pass(rate_hz), _babble(rate_hz)), ""
+    if not Path(name).suffix and not Path(name).exists():
+        raise unknown("noise", name, [BABBLE, "an audio file"])
+    sound = open_mono(Path(name), any_sounds=True)
+    seconds = min(LONGEST_S, AudioFile(sound.path).seconds)
+    measure_level(sound, 0.0, seconds, speech=False)
+    samples = Frames(sound.blocks(rate_hz), 1).take(round(seconds * rate_hz))[:, 0]
+    samples = without_long_silences(signal.sosfilt(speech_high_pass(rate_hz), samples), rate_hz)
+    if len(samples) < rate_hz:
+        raise InputError(f"{name} sounds for less than a second. Give --noise a longer sound, or {BABBLE}.")
+    return samples, sound.caution
+
+
+def diffuse_noise(sound: Array, head: Head, rate_hz: int) -> Array:
     """`(frames, mics)` of unit power at the front microphones, which can be repeated without a seam.
 
     Eight copies play at once, each from another place in the sound, and each rings briefly from sixteen directions.
     """
-    if name.lower() != BABBLE and not Path(name).suffix and not Path(name).exists():
-        raise unknown("noise", name, [BABBLE, "an audio file"])
-    sound = _babble(rate_hz) if name.lower() == BABBLE else AudioFile(Path(name)).head(rate_hz, LONGEST_S).mean(axis=1)
-    sound, join = signal.sosfilt(speech_high_pass(rate_hz), sound), round(_JOIN_S * rate_hz)
-    if len(sound) < rate_hz or sound.std() < 1e-7:
-        raise InputError(f"{name} is silent or shorter than a second. Give --noise a longer sound, or {BABBLE}.")
+    sound = sound.copy()
+    join = round(_JOIN_S * rate_hz)
     size, rising = fft.prev_fast_len(len(sound) - join, real=True), np.sqrt(np.linspace(0, 1, join))
     sound[:join] = sound[:join] * rising + sound[size : size + join] * rising[::-1]
     responses, rng = head.responses(_DIRECTIONS, rate_hz), np.random.default_rng(0)

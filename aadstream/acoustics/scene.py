@@ -1,10 +1,8 @@
 """Two talkers in a room, as a listener's microphones hear them."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from scipy import signal
@@ -15,65 +13,9 @@ from aadstream.acoustics.room import Room
 from aadstream.acoustics.sofa import unit_vectors
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.measures import speech_high_pass
-from aadstream.errors import InputError
-from aadstream.files.audiofiles import AudioFile, Frames
 from aadstream.signals import Array
 
-TALKER_DBFS = -32.0
 FIT_S = 10.0
-
-
-@dataclass(frozen=True)
-class Passage:
-    """A stretch in which two files play, left then right, each starting again if it runs out."""
-
-    talkers: tuple[Path, Path]
-    start_s: float = 0.0
-    stop_s: float = math.inf
-    offset_s: float = 0.0
-    """Where in the files it starts."""
-
-
-def talker_gain(file: AudioFile) -> float:
-    """What brings the file's first minute to `TALKER_DBFS`."""
-    start = signal.sosfilt(speech_high_pass(file.rate_hz), file.head(file.rate_hz, 60).mean(axis=1))
-    if start.std() < 1e-7:
-        raise InputError(f"{file.path} is silent for its first minute. Give a file with speech.")
-    return float(10 ** (TALKER_DBFS / 20) / start.std())
-
-
-def _dry_blocks(passages: Sequence[Passage], rate_hz: int, start_s: float) -> Iterator[Array]:
-    position = round(start_s * rate_hz)
-    gains: dict[Path, float] = {}
-    for passage in passages:
-        while (silent := min(rate_hz, round(passage.start_s * rate_hz) - position)) > 0:
-            position += silent
-            yield np.zeros((silent, 2), np.float32)
-        if passage.stop_s * rate_hz <= position:
-            continue
-        files = [AudioFile(path) for path in passage.talkers]
-        gains |= {file.path: talker_gain(file) for file in files if file.path not in gains}
-        offset_s = max(0.0, passage.offset_s + position / rate_hz - passage.start_s)
-        voices = [Frames(file.blocks(rate_hz, start_s=offset_s, loop=True), file.channels) for file in files]
-        while (count := round(min(rate_hz // 4, passage.stop_s * rate_hz - position))) > 0:
-            position += count
-            block = np.empty((2, count))
-            for row, voice, file in zip(block, voices, files, strict=True):
-                np.multiply(sum(voice.take(count).T), gains[file.path] / file.channels, row)
-            yield block.T
-
-
-def dry_talkers(passages: Sequence[Passage], rate_hz: int, start_s: float = 0.0) -> Frames:
-    """Both talkers, mono, equally loud and free of rumble, with silence between the passages."""
-
-    def high_passed() -> Iterator[Array]:
-        sections = speech_high_pass(rate_hz)
-        state = np.zeros((len(sections), 2, 2))
-        for block in _dry_blocks(passages, rate_hz, start_s):
-            block, state = signal.sosfilt(sections, block + 1e-20, axis=0, zi=state)  # no denormals in silence
-            yield block
-
-    return Frames(high_passed(), 2)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,9 @@ LEVEL_S = 0.125
 CEILING_ATTACK_S, CEILING_MARGIN_DB = 0.003, 1.0
 """The margin covers what passes while the ceiling's own average still rises."""
 
+GUARD_ATTACK_S, GUARD_HEADROOM_DB = LEVEL_S / 2, 5.0
+"""The guard is slow, and leaves this much room above the loudest moment that was predicted, so speech passes it."""
+
 KNEE_DBFS = -45.0
 ATTACK_S = 0.005
 COMPRESSOR_RELEASE_DB_PER_S = 200.0
@@ -42,8 +45,14 @@ class Limiter:
 class Ceiling:
     """Turns both ears down together, so that neither's level over `LEVEL_S` passes `most_dbfs`, and then trims each."""
 
-    def __init__(self, rate_hz: int, most_dbfs: float, trims_db: tuple[float, float] = (0.0, 0.0)) -> None:
-        smoothing = _smoothing(CEILING_ATTACK_S, LIMITER_RELEASE_DB_PER_S, rate_hz)
+    def __init__(
+        self,
+        rate_hz: int,
+        most_dbfs: float,
+        trims_db: tuple[float, float] = (0.0, 0.0),
+        attack_s: float = CEILING_ATTACK_S,
+    ) -> None:
+        smoothing = _smoothing(attack_s, LIMITER_RELEASE_DB_PER_S, rate_hz)
         per_power = 10 ** ((CEILING_MARGIN_DB - most_dbfs) / 10)
         self._state = np.zeros(3), 10 ** (np.array(trims_db) / 20), per_power, *smoothing
         self.limited_frames = 0

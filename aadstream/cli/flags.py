@@ -42,7 +42,7 @@ def only(group: type[Group], *names: str, without: tuple[str, ...] = ()) -> Flag
 OUT = only(groups.RunSettings, "out", "force")
 SOURCE = only(groups.SourceSettings) | only(groups.LabelSettings)
 BEAMS = (
-    only(groups.SceneSettings, "head", "angles", "microphones")
+    only(groups.SceneSettings, "head", "angles", "microphones", "microphone_order")
     | only(groups.BeamSettings)
     | only(groups.FittingSettings)
 )

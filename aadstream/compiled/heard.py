@@ -28,15 +28,21 @@ def note_heard(ears: Array, beams: Array, dry: Array, out: Array, ring: Array, p
 
 
 @kernel
-def add_energy(microphones: Array, energy: Array) -> None:
-    """Of each microphone about its mean, where that is a number."""
+def add_energy(microphones: Array, energy: Array, products: Array) -> None:
+    """Adds each microphone's squares, and its products with the first, about their means and where they are numbers."""
     for index in range(min(len(energy), microphones.shape[1])):
-        total = squares = 0.0
+        total = first_total = squares = product = 0.0
         for frame in range(len(microphones)):
             value = float(microphones[frame, index]) - float(microphones[0, index])
-            total, squares = total + value, squares + value * value
+            first = float(microphones[frame, 0]) - float(microphones[0, 0])
+            total += value
+            first_total += first
+            squares += value * value
+            product += value * first
         if math.isfinite(squares):
             energy[index] += squares - total * total / len(microphones)
+        if math.isfinite(product):
+            products[index] += product - total * first_total / len(microphones)
 
 
 @kernel

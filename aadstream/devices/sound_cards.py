@@ -1,6 +1,7 @@
 """Sound devices, through PortAudio. They are chosen by name and host API, because their numbers shift."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,11 @@ class Device:
     def is_like(self, other: "Device") -> bool:
         same_way = (self.inputs and other.inputs) or (self.outputs and other.outputs)
         return bool(same_way) and (self.name, self.host_api) == (other.name, other.host_api)
+
+
+def card_name(full_name: str) -> str:
+    """A device's name without the number that ALSA or Windows gives its card, which replugging changes."""
+    return re.sub(r"(?<=\()\d+- ", "", re.sub(r"(?<=hw:)\d+(?=,)", "", full_name))
 
 
 def portaudio(*names: str | None) -> Any:
@@ -88,6 +94,7 @@ def find_device(name: str | None, kind: str, beside: Device | None = None) -> De
     words = name.lower().replace(",", " ").split()
     matches = [device for device in devices if name.lower() == str(device).lower()]
     matches = matches or [device for device in devices if name.lower() == device.name.lower()]
+    matches = matches or [device for device in devices if card_name(name).lower() == card_name(str(device)).lower()]
     matches = matches or [device for device in devices if all(word in str(device).lower() for word in words)]
     matches = [device for device in matches if device.host_api == (beside.host_api if beside else WASAPI)] or matches
     if len(matches) != 1:
@@ -121,6 +128,8 @@ class Output:
     input_device: str | None = None
     inputs: int | None = None
     rate_hz: int | None = None
+    one_of_several: bool = False
+    """Another card of the same make is plugged in, so only its number tells this one apart."""
 
 
 def choose_devices(output_name: str | None, input_name: str | None) -> Output:
@@ -133,12 +142,18 @@ def choose_devices(output_name: str | None, input_name: str | None) -> Output:
     else:
         speaker = find_device(output_name, "output")
     first = speaker or microphone
+    alike = (
+        [one for one in list_devices() if one.outputs and card_name(str(one)) == card_name(str(speaker))]
+        if speaker
+        else []
+    )
     return Output(
         str(speaker) if speaker else None,
         min(2, speaker.outputs) if speaker else 2,
         str(microphone) if microphone else None,
         microphone.inputs if microphone else None,
         first.rate_hz if first else None,
+        len(alike) > 1,
     )
 
 

@@ -1,6 +1,7 @@
 """Puts the talkers' envelopes on a recording's clock, as two further channels."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -9,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from aadstream.audio.envelope import Envelope, sample_envelopes
+from aadstream.audio.speech_level import unchecked_power
 from aadstream.errors import InputError
-from aadstream.files.audiofiles import AudioFile
+from aadstream.files.audiofiles import AudioFile, FileVersion, version_of
+from aadstream.files.mono import MonoSound, open_mono, with_channels
 from aadstream.recordings.recording import Recording, Segment
 from aadstream.signals import ENVELOPE_CHANNELS, Array
 
@@ -19,19 +22,19 @@ Envelopes = Callable[[Array], Array]
 
 
 @lru_cache(maxsize=256)
-def _looped(path: Path, modified_ns: int, kind: str) -> Envelopes:
+def _looped(version: FileVersion, sound: MonoSound, kind: str) -> Envelopes:
     """Of a file that plays again and again from time 0."""
-    file = AudioFile(path)
+    file = AudioFile(version.path)
     envelope = Envelope(kind, file.rate_hz, 1)
-    level = float(file.head(file.rate_hz, 60).mean(axis=1).std()) or 1.0
-    blocks = (block.mean(axis=1, keepdims=True) / level for block in file.blocks(file.rate_hz))
-    values = np.concatenate([envelope.process(block) for block in blocks])
+    rms = math.sqrt(unchecked_power(sound))
+    values = np.concatenate([envelope.process(block / rms) for block in sound.blocks(file.rate_hz)])
     return lambda times_s: sample_envelopes(values, envelope.rate_hz, times_s % file.seconds)
 
 
 def talker_envelopes(talkers: Sequence[Path], kind: str, times_s: Array) -> Array:
-    files = [AudioFile(path).path.resolve() for path in talkers]
-    return np.hstack([_looped(path, path.stat().st_mtime_ns, kind)(times_s) for path in files])
+    left, right = talkers
+    sounds = map(open_mono, with_channels((left, right)))
+    return np.hstack([_looped(version_of(sound.path), sound, kind)(times_s) for sound in sounds])
 
 
 def with_envelopes(

@@ -65,12 +65,11 @@ def _rendered(settings: SessionSettings, track: Track, trials: list[Trial], prog
     """The scene once more, with the steer and the depth that were stored."""
     if settings.devices.input_device:
         return None
-    own_stimuli = (
-        settings.run.recording and not settings.sound.scene.talkers and settings.run.recording.suffix != ".xdf"
-    )
+    replayed, seconds = settings.run.recording, float(track["time_s"][-1])
+    own_stimuli = replayed and not settings.sound.scene.talkers and replayed.suffix != ".xdf"
     recording = open_recording(settings.needs("recording"), settings.source) if own_stimuli else None
-    sound = prepare_sound(settings.sound, passages_for(settings.sound.scene, recording))
-    return render(sound, track, trials, float(track["time_s"][-1]), None, progress)
+    passages = passages_for(settings.sound.scene, recording, seconds if replayed else settings.run.seconds)
+    return render(prepare_sound(settings.sound, passages), track, trials, seconds, None, progress)
 
 
 def _from_output(path: Path, summary: dict[str, Any], beamformer: str) -> Heard:

@@ -71,7 +71,7 @@ def demo(
             clips[name] = run.heard.clips["steered"]
             continue
         sound, pieces = (
-            prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene)),
+            prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene, seconds=seconds)),
             list[Array](),
         )
         render(sound, run.track, (), start_s + len(clips["unprocessed"]) / run.heard.rate_hz, pieces.append)

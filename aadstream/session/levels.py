@@ -7,35 +7,54 @@ import numpy as np
 from scipy import signal
 
 from aadstream.audio.aid import HearingAid
-from aadstream.devices.headphones import read_calibrations
+from aadstream.audio.speech_level import SAMPLE_S, decibels
+from aadstream.devices.headphones import calibrations_file, find_calibration, read_calibrations
 from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
-from aadstream.errors import InputError
+from aadstream.errors import InputError, Warnings
 from aadstream.processes import call_apart
 from aadstream.session.sound import Sound
-from aadstream.session.sound_sources import RenderedTalkers, talker_power
+from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.groups import LevelSettings
 from aadstream.signals import NEUTRAL, Array
 
-BURST_S, FADE_S = 4.0, 0.25
+BURST_S, FADE_S = SAMPLE_S, 0.25
 log = logging.getLogger(__name__)
 
 
-def at_level(sound: Sound, output: Output, settings: LevelSettings) -> Sound:
-    """With a calibration of this device, the talkers are set in dB SPL and the ceiling holds."""
-    calibration = read_calibrations().get(output.device) if output.device else None
+def _without_calibration(sound: Sound, output: Output, settings: LevelSettings, warnings: Warnings) -> None:
+    others = "; ".join(read_calibrations())
+    known = f" The calibrations in {calibrations_file()} are of: {others}." if others else ""
+    if settings.stated:
+        raise InputError(
+            f"{settings.stated[0]} needs calibrated headphones, and {output.device or 'playing on no device'} has no "
+            f"calibration.{known} Run `aadstream levels`, or leave out level and ceiling."
+        )
+    if output.device and others:
+        warnings.add(f"{output.device} is NOT calibrated, so no level or ceiling holds.{known}")
+    if output.device and sound.aid.most_gain_db > 0:
+        log.warning("These settings amplify by up to %.0f dB. Start with the volume low.", sound.aid.most_gain_db)
+
+
+def at_level(sound: Sound, output: Output, settings: LevelSettings, warnings: Warnings) -> Sound:
+    """With a calibration of this device, each talker is set in dB SPL and the ceiling holds."""
+    calibration = find_calibration(output)
     if calibration is None:
-        if output.device and settings != LevelSettings():
-            raise InputError(f"--level and --ceiling need a calibration of {output.device}. Run `aadstream levels`.")
-        if output.device and (most_db := sound.aid.most_gain_db) > 0:
-            log.warning("These settings amplify by up to %.0f dB. Start with the volume low.", most_db)
+        _without_calibration(sound, output, settings, warnings)
         return sound
     left_db, right_db = calibration.full_scale_db
-    full_db, gain_db = min(left_db, right_db), sound.aid.gain_db
-    if isinstance(sound.source, RenderedTalkers):  # real microphones have whatever level their preamplifiers give
-        gain_db += settings.level - full_db - 10 * np.log10(talker_power(sound.scene, sound.source.passages[0]))
-    trims_db = full_db - left_db, full_db - right_db
-    aid = replace(sound.aid, gain_db=float(gain_db), ceiling_dbfs=settings.ceiling - full_db, trims_db=trims_db)
-    return replace(sound, aid=aid, calibration=calibration)
+    full_db = min(left_db, right_db)
+    aid = replace(
+        sound.aid, ceiling_dbfs=settings.ceiling_db_spl - full_db, trims_db=(full_db - left_db, full_db - right_db)
+    )
+    source = sound.source
+    if isinstance(source, RenderedTalkers):  # real microphones have whatever level their preamplifiers give
+        power = source.talker_power  # it stays as it is up to the gain, because the compressor's knee depends on it
+        source = source.at_power(power)
+        gain_db = aid.gain_db + settings.level_db_spl - full_db - decibels(power)
+        aid = replace(aid, gain_db=gain_db, loudest_input_dbfs=source.loudest_dbfs)
+    elif settings.level is not None:
+        raise InputError("--level sets recorded talkers, and real microphones would ignore it. Leave it out.")
+    return replace(sound, source=source, aid=aid, calibration=calibration)
 
 
 def _faded(sound: Array, rate_hz: int) -> Array:
@@ -51,12 +70,15 @@ def calibration_noise(rate_hz: int, ear: int, level_dbfs: float) -> Array:
 
 
 def as_in_a_session(sound: Sound) -> Array:
-    """A few seconds of both talkers, with the steer at neutral."""
-    assert sound.source is not None
-    parts = sound.source.open(round(BURST_S * sound.beams.rate_hz))()[0]
-    return _faded(
-        HearingAid(sound.beams, sound.aid, 4096).process(sum(parts[1:], parts[0]), NEUTRAL), sound.beams.rate_hz
-    )
+    """A few seconds of both talkers, with the steer at neutral. Each is taken from where they speak."""
+    assert isinstance(sound.source, RenderedTalkers)
+    rate_hz = sound.beams.rate_hz
+    frames = round(BURST_S * rate_hz)
+    parts = sound.source.open(frames)()[0]
+    for side, voice in enumerate(sound.source.mixes[0].passage.voices):
+        parts[side] = sound.source.open(frames, voice.level.typical_s)()[0][side]
+    ears = HearingAid(sound.beams, sound.aid, 4096).process(np.sum(parts, axis=0), NEUTRAL)
+    return _faded(ears, rate_hz)
 
 
 def _play(device_name: str, ears: Array, rate_hz: int) -> None:

@@ -22,7 +22,7 @@ from aadstream.recordings.recording import Trial
 from aadstream.schema import plain
 from aadstream.session.models import Models
 from aadstream.session.track import Track
-from aadstream.settings.declare import Group
+from aadstream.settings.session_file import SessionSettings
 from aadstream.signals import Array
 
 FORMAT = 1
@@ -39,6 +39,7 @@ class Heard:
     benefit_apart: dict[str, Benefit] = field(default_factory=dict)
     """Of the `steered` and the `bypassed` time."""
     limited_share: float | None = None
+    guarded_s: float = 0.0
     clips: dict[str, Array] = field(default_factory=dict)
     """A stretch of the run, by how it was processed."""
     clips_start_s: float = 0.0
@@ -48,6 +49,11 @@ class Heard:
         found, level_db = [], self.benefit.attended_level_db
         if (self.limited_share or 0) >= 0.1:
             found.append(f"The limiter held the sound down {self.limited_share:.0%} of the time. Lower --gain.")
+        if self.guarded_s:
+            found.append(
+                f"For {self.guarded_s:.1f} s the sound came far louder than the settings predict, and was held down. "
+                "Check the beams, and that no audio file changed during the run."
+            )
         if level_db is not None and level_db < -6:
             found.append(f"The attended talker was itself turned down by {-level_db:.0f} dB, which SIR does not show.")
         return found
@@ -65,7 +71,8 @@ class Run:
     card: ModelCard | None
 
 
-def start_facts(mode: str, source: str, simulated: bool, models: Models, settings: Group) -> dict[str, Any]:
+def start_facts(mode: str, source: str, simulated: bool, models: Models, settings: SessionSettings) -> dict[str, Any]:
+    settings = settings.changed(level=settings.levels.level_db_spl, ceiling=settings.levels.ceiling_db_spl)
     libraries, card = ("numpy", "scipy", "onnxruntime", "pylsl", "sounddevice", "mne"), models.card
     versions = {"aadstream": __version__, "python": platform.python_version()}
     facts = {

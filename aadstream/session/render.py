@@ -73,6 +73,7 @@ def render(
                 meters[name].add(split, int(sides[index] < 0))
         clips.add(start, aid.steering.beams[:, 4:], ears)
     heard = Heard(rate_hz, limited_share=aid.limited_frames / max(1, total), pattern_db=sound.pattern_db())
+    heard.guarded_s = aid.guarded_frames / rate_hz
     heard.clips, heard.clips_start_s = clips.by_name(), clips.start_s
     heard.benefit_apart = {name: meter.result() for name, meter in meters.items()}
     heard.benefit = heard.benefit_apart.pop("all")
@@ -109,5 +110,5 @@ def beamform(settings: SoundSettings, steer: float, out: Path, force: bool, prog
         with closing(WavAppender(scratch, file.rate_hz)) as wav:
             for block in file.blocks(file.rate_hz):
                 progress("Beamforming", wav.frames / file.rate_hz / file.seconds)
-                write_through(wav, aid.process(block, steer))
+                write_through(wav, aid.process(block[:, sound.microphones.columns], steer))
         wav.parts[-1].check()

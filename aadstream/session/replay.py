@@ -75,7 +75,7 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     if max(segment.samples / segment.rate_hz for segment in recording.segments) < 1:
         raise InputError(f"{recording.name} holds less than a second of unbroken EEG. It is cut short or empty.")
     progress("Preparing the sound", 0)
-    sound = prepare_sound(settings.sound, passages_for(scene, recording))
+    sound = prepare_sound(settings.sound, passages_for(scene, recording, recording.seconds))
     if trials and recording.made_up_trials and models.envelope:
         raise InputError(
             f"{recording.name} does not say which envelope was on the left, so "

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from aadstream.errors import InputError, check_range, choose
+from aadstream.files.names import file_of
 from aadstream.schema import Flat, assemble, flat_values
 
 
@@ -75,4 +76,4 @@ class Group(Flat):
         """The files that the command reads, and must never write over."""
         values = [value for name, value in flat_values(self).items() if name != "out"]
         flat = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
-        return [item for item in flat if isinstance(item, Path)]
+        return [file_of(item) for item in flat if isinstance(item, Path)]

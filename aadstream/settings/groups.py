@@ -10,6 +10,7 @@ from aadstream.settings.declare import Group, numbers, setting
 
 MAX_DEPTH_DB = 120.0
 DEFAULT_SNR_DB = 5.0
+DEFAULT_LEVEL_DB_SPL, DEFAULT_CEILING_DB_SPL = 65.0, 85.0
 MICROPHONE_BLOCK = 128
 """A listener hears real talkers directly too, so the delay must stay under 10 ms."""
 
@@ -89,7 +90,23 @@ class LabelSettings(Group):
 @dataclass(frozen=True)
 class TalkerSettings(Group):
     heading = "The scene"
-    talkers: tuple[Path, Path] | None = setting(None, "The two talkers' audio files.", "LEFT RIGHT")
+    talkers: tuple[Path, Path] | None = setting(
+        None, "The two talkers' audio files. FILE:2 is a file's second channel.", "LEFT RIGHT"
+    )
+
+
+def _microphone_order(value: Any) -> Any:
+    """In a file, it may be a list."""
+    if value is None:
+        return None
+    words = map(str, value) if isinstance(value, list | tuple) else str(value).replace(",", " ").split()
+    text = ",".join(words).lower()
+    if (name := text.replace(",", "-").replace("_", "-")) in ("pairs", "by-ear"):
+        return name
+    channels = [int(word) if word.isdecimal() else 0 for word in text.split(",")]
+    if len(channels) < 2 or min(channels) < 1 or len(set(channels)) < len(channels):
+        raise InputError(f"--microphone-order is {value!r}. Give pairs, by-ear, or different channels such as 1,3,2,4.")
+    return text
 
 
 @dataclass(frozen=True)
@@ -113,12 +130,20 @@ class SceneSettings(TalkerSettings):
     head_turns: Path | None = setting(None, "A table of times, and the angles to which the head then turns.", "TABLE")
     microphones: int | None = setting(
         None,
-        "How many of an input device's channels are microphones.",
+        "How many of a file's or an input device's channels are microphones.",
         "N",
         within=(2, limits.MAX_MICROPHONES),
         unset="the head's",
     )
-    head: str | None = setting(None, "bte6, ears or a SOFA file.", "HEAD", unset="by the number of microphones")
+    microphone_order: str | None = setting(
+        None,
+        "pairs (left, right, left, right), by-ear (all left, then all right), or the channels of the left front, "
+        "right front and further microphones, such as 1,3,2,4.",
+        "ORDER",
+        unset="pairs",
+        tidy=_microphone_order,
+    )
+    head: str | None = setting(None, "bte6, bte4, ears or a SOFA file.", "HEAD", unset="by the number of microphones")
     angles: tuple[float, float] = setting(
         (60.0, -60.0),
         "The talkers' azimuths in degrees. Left is positive.",
@@ -162,10 +187,33 @@ class FittingSettings(Group):
 @dataclass(frozen=True)
 class LevelSettings(Group):
     heading = "Levels, once `aadstream levels` has calibrated the headphones"
-    level: float = setting(
-        65.0, "Each talker's level at the ears, before any fitting.", "DB_SPL", within=(30, 90, " dB SPL")
+    level: float | None = setting(
+        None,
+        "Each talker's level at the ears, before any fitting.",
+        "DB_SPL",
+        within=(30, 90, " dB SPL"),
+        unset=f"{DEFAULT_LEVEL_DB_SPL:g}",
     )
-    ceiling: float = setting(85.0, "The level that the sound never passes.", "DB_SPL", within=(50, 110, " dB SPL"))
+    ceiling: float | None = setting(
+        None,
+        "The level that the sound never passes.",
+        "DB_SPL",
+        within=(50, 110, " dB SPL"),
+        unset=f"{DEFAULT_CEILING_DB_SPL:g}",
+    )
+
+    @property
+    def stated(self) -> list[str]:
+        """The flags that were given. Each is a promise, also where it equals the default."""
+        return [f"--{name}" for name in ("level", "ceiling") if getattr(self, name) is not None]
+
+    @property
+    def level_db_spl(self) -> float:
+        return self.level or DEFAULT_LEVEL_DB_SPL
+
+    @property
+    def ceiling_db_spl(self) -> float:
+        return self.ceiling or DEFAULT_CEILING_DB_SPL
 
 
 @dataclass(frozen=True)

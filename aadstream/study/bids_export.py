@@ -36,6 +36,7 @@ _DESCRIPTIONS = {
     "attended_share": "The share of the trial in which the sound leaned to the attended side",
     "false_switches_per_min": "How often a minute the sound swung to the other side",
     "level_db_spl": "The mean level at the louder ear",
+    logbook.CHANGED: "The settings that had been changed on purpose since the participant's first session",
     "offset_s": "Where in the two audio files the trial began",
     **{f"{side}_file": f"The name of the {side} talker's audio file" for side in ("left", "right")},
     **{f"{side}_sha256": f"The SHA-256 hash of the {side} talker's audio file" for side in ("left", "right")},

@@ -5,6 +5,8 @@ import numpy as np
 from aadstream.devices.amplifier import Amplifier
 from aadstream.errors import InputError
 from aadstream.files.audiofiles import AudioFile
+from aadstream.files.mono import with_channels
+from aadstream.files.names import file_of
 from aadstream.session.models import Models, untrained
 from aadstream.settings.groups import BeamSettings, TalkerSettings
 from aadstream.settings.learning import Plan
@@ -20,7 +22,8 @@ def calibration_protocol(plan: Plan, scene: TalkerSettings) -> Protocol:
     """Each block of four holds every pairing of side and voice once, so neither voice nor time tells the side."""
     rng, kinds = np.random.default_rng(plan.seed), [(0, 0), (1, 1), (0, 1), (1, 0)]
     order = [kinds[i] for start in range(0, plan.trials, 4) for i in rng.permutation(min(4, plan.trials - start))]
-    talkers, seconds, trials = scene.talkers or DEMO_TALKERS, plan.trial_seconds, []
+    talkers = with_channels(scene.talkers or DEMO_TALKERS)  # first, so that swapping the voices swaps channels too
+    seconds, trials = plan.trial_seconds, []
     for index, (side, swapped) in enumerate(order):
         voices, remark = talkers[::-1] if swapped else talkers, f", voices {'swapped' if swapped else 'as given'}"
         trials.append(CuedTrial(index + 1, voices, SIDES[side], seconds, "off", index * seconds, remark=remark))
@@ -32,7 +35,7 @@ def calibration_protocol(plan: Plan, scene: TalkerSettings) -> Protocol:
 def repeats(protocol: Protocol) -> list[str]:
     """A warning for each story that is too short for all the trials."""
     last = protocol.trials[-1]
-    needed_s, files = last.offset_s + last.seconds, map(AudioFile, sorted(last.talkers))
+    needed_s, files = last.offset_s + last.seconds, map(AudioFile, sorted(set(map(file_of, last.talkers))))
     return [
         f"{file.path.name} lasts {file.seconds:.0f} s of the {needed_s:.0f} s that are played, so it repeats. "
         "Give longer stories with --talkers."
@@ -52,4 +55,4 @@ def to_be_trained(amplifier: Amplifier, envelope: str = "gammatone") -> Models:
 def cued(settings: SessionSettings) -> SessionSettings:
     """A session file may be written for going live. Calibration plays the talkers, unsteered, with its own labels."""
     unused = "model", "score_model", "audio", "input_device", "fit", "events", "labels", "seconds", "steer_from"
-    return settings.changed(**dict.fromkeys(unused), beamformer=BeamSettings.beamformer)
+    return settings.changed(**dict.fromkeys(unused), microphone_order=None, beamformer=BeamSettings.beamformer)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from aadstream.acoustics.scene import FIT_S, Passage, dry_talkers
+from aadstream.acoustics.scene import FIT_S
+from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.devices.sound_cards import find_device, find_pair, host_settings, portaudio
 from aadstream.errors import InputError
 from aadstream.processes import call_apart
@@ -32,9 +33,8 @@ def _record(
     try:
         if loudspeakers is None:
             return sound.rec(round(FIT_S * rate_hz), rate_hz, channels, device=microphones.index, **common), rate_hz
-        voice = (
-            dry_talkers([Passage(talkers)], rate_hz).take(round(FIT_S * rate_hz)) * np.eye(2, dtype=np.float32)[side]
-        )
+        voice = dry_talkers([Passage(talkers, stop_s=FIT_S)], rate_hz).take(round(FIT_S * rate_hz))
+        voice[:, 1 - side] = 0
         return sound.playrec(voice, rate_hz, channels, device=tuple(one.index for one in devices), **common), rate_hz
     except sound.PortAudioError as error:
         raise InputError(f"Cannot record from {microphones}: {error}. `aadstream doctor` lists the devices.") from None
@@ -44,7 +44,7 @@ def record_each_alone(
     settings: SoundSettings, input_name: str | None, loudspeakers: str | None
 ) -> tuple[list[Array], int]:
     """Ten seconds from each place, for the learned beams: through real microphones, or else through the scene."""
-    scene = prepare_sound(settings, passages_for(settings.scene)).scene
+    scene = prepare_sound(settings, passages_for(settings.scene, seconds=FIT_S)).scene
     if input_name is None:
         return list(scene.each_alone()), scene.rate_hz
     recordings, rate_hz = [], 0

@@ -57,6 +57,11 @@ def join(folders: Sequence[Path]) -> tuple[list[dict[str, str]], dict[str, Any]]
         if any(plan[key] != plans[0][key] for key in ("conditions", "ratings")):
             warnings.append(f"{plan['participant']} had other conditions or ratings than {names[0]}.")
         own = logbook.read_rows(folder)
+        if changed := [row for row in own if row.get(logbook.CHANGED)]:
+            warnings.append(
+                f"{plan['participant']}'s settings were changed on purpose, first for trial {changed[0]['trial']}: "
+                f"{changed[-1][logbook.CHANGED]}."
+            )
         last = {row["trial"]: row for row in own if row["completed"] == "true" and row["practice"] != "true"}
         rows += [row | {"counted": str(last.get(row["trial"]) is row).lower()} for row in own]
         if missing := sum(not one["practice"] for one in plan["trials"]) - len(last):

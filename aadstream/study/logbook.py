@@ -1,17 +1,17 @@
 """A participant's folder: what was planned, and a row for each trial as it ends."""
 
 import csv
-import hashlib
 import io
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from aadstream.errors import InputError
-from aadstream.files.outputs import csv_text, write_json
+from aadstream.files.names import sha256_of
+from aadstream.files.outputs import csv_text, replacing, write_json
 from aadstream.schema import plain
 from aadstream.study.protocol import Protocol
 
@@ -29,21 +29,25 @@ COLUMNS += (
     "practice",
 )
 COLUMNS += ("level_db_spl", "reason", "recording", "start_s", "stop_s")
+CHANGED = "changed_settings"
+"""The last column. Folders of version 0.1 get it when they are resumed."""
 SKIPPED, KILLED = "skipped", "the session was killed"
+
+
+def own_name(path: Path) -> str:
+    """A file's name, also if `path` is the copy that a participant's folder keeps of it."""
+    return re.sub(r"^kept-[0-9a-f]{8}-", "", path.name)
 
 
 def describe(protocol: Protocol, participant: str) -> dict[str, Any]:
     """All that decides what the participant hears and is asked. Files are known by name and content, not by place."""
     files = dict.fromkeys(path for trial in protocol.trials for path in trial.talkers)
-    hashes = {}
-    for path in files:
-        with path.open("rb") as file:
-            hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+    hashes = {path: sha256_of(path) for path in files}
     plan: dict[str, Any] = plain(protocol)
     for trial, entry in zip(protocol.trials, plan["trials"], strict=True):
         entry |= {"talkers": [path.name for path in trial.talkers], "sha256": [hashes[path] for path in trial.talkers]}
     for name, condition in protocol.conditions.items():
-        plan["conditions"][name]["fit"] = condition.beams.fit and [path.name for path in condition.beams.fit]
+        plan["conditions"][name]["fit"] = condition.beams.fit and [own_name(path) for path in condition.beams.fit]
     return {"format": FORMAT, "participant": participant, **plan}
 
 
@@ -93,19 +97,33 @@ def _cell(value: object) -> str:
 class Logbook:
     """Rows are only ever added, and each is on the disk before the next trial begins."""
 
-    def __init__(self, folder: Path, part: Path, plan: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, part: Path, plan: dict[str, Any], changes: Sequence[str] = ()) -> None:
         self._folder, self._plan = folder, plan
+        self._changes = "; ".join(changes)
         ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
-        self._columns, self._recording = [*COLUMNS, *ratings], (part / "session.xdf").relative_to(folder).as_posix()
+        self._columns = [*COLUMNS, *ratings, CHANGED]
+        self._recording = (part / "session.xdf").relative_to(folder).as_posix()
         killed = read_plan(folder).get("under_way") if (folder / PLAN).exists() else None
         if not (folder / TRIALS).exists():
             self._append(self._columns)
         elif not (folder / TRIALS).read_bytes().endswith(b"\n"):
             with (folder / TRIALS).open("r+b") as file:
                 file.truncate(file.read().rfind(b"\n") + 1)
+        self._add_missing_columns()
         if killed and killed.pop("rows") == len(read_rows(folder)):
-            self.ended(killed | {"completed": False, "reason": KILLED})
+            self.ended({CHANGED: ""} | killed | {"completed": False, "reason": KILLED})
         write_json(folder / PLAN, plan)
+
+    def _add_missing_columns(self) -> None:
+        path = self._folder / TRIALS
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            header, *rows = csv.reader(file)
+        missing = [name for name in self._columns if name not in header]
+        self._columns = header + missing
+        if missing:
+            with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+                writer = csv.writer(file, lineterminator="\n")
+                writer.writerows([self._columns, *(row + [""] * len(missing) for row in rows)])
 
     def _append(self, cells: list[str]) -> None:
         with (self._folder / TRIALS).open("a", encoding="utf-8", newline="") as file:
@@ -114,11 +132,21 @@ class Logbook:
             os.fsync(file.fileno())
 
     def began(self, values: Mapping[str, Any]) -> None:
-        under_way = {"recording": self._recording, "rows": len(read_rows(self._folder)), **values}
+        under_way = {
+            "recording": self._recording,
+            "rows": len(read_rows(self._folder)),
+            CHANGED: self._changes,
+            **values,
+        }
         write_json(self._folder / PLAN, self._plan | {"under_way": under_way})
 
     def ended(self, values: Mapping[str, Any]) -> None:
-        values = {"participant": self._plan["participant"], "recording": self._recording, **values}
+        values = {
+            "participant": self._plan["participant"],
+            "recording": self._recording,
+            CHANGED: self._changes,
+            **values,
+        }
         self._append([_cell(values.get(name)) for name in self._columns])
         write_json(self._folder / PLAN, self._plan)
 

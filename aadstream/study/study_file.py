@@ -1,23 +1,22 @@
 """Reads a study file and its table of trials, and checks all that can be checked before anyone is capped."""
 
 import difflib
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from aadstream import limits
-from aadstream.acoustics.scene import talker_gain
 from aadstream.errors import InputError, check_range, unknown
-from aadstream.files.audiofiles import AudioFile
+from aadstream.files.audiofiles import AudioFile, FileVersion, version_of
+from aadstream.files.names import file_of
 from aadstream.files.tables import SECONDS, Row, Table, read_table
 from aadstream.files.text import read_toml
 from aadstream.schema import build, convert, flat_fields, from_versioned
 from aadstream.settings.groups import BeamSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings, from_keys, overridden
-from aadstream.study.logbook import COLUMNS
+from aadstream.study.logbook import CHANGED, COLUMNS
 from aadstream.study.protocol import MOST_OPTIONS, Condition, CuedTrial, Protocol, Rating, Texts
 
 FORMAT = 1
@@ -41,7 +40,7 @@ class _Keys:
 
     def __post_init__(self) -> None:
         Plan(cue_seconds=self.cue_seconds, rest_seconds=self.rest_seconds)
-        names = [*COLUMNS, *(name for one in self.ratings for name in (one.name, f"{one.name}_rt_s"))]
+        names = [*COLUMNS, CHANGED, *(name for one in self.ratings for name in (one.name, f"{one.name}_rt_s"))]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The results already have a column {twice[0]!r}. Give that rating another name.")
 
@@ -86,7 +85,18 @@ def _question(table: Table, row: Row) -> tuple[str, tuple[str, ...], str]:
     return question, answers, matches[0] if matches else ""
 
 
-def _trial(table: Table, row: Row, number: int, conditions: list[str], length_s: Callable[[Path], float]) -> CuedTrial:
+@lru_cache(maxsize=4096)
+def _read_length_s(version: FileVersion) -> float:
+    file = AudioFile(version.path)
+    return sum(len(block) for block in file.blocks(file.rate_hz)) / file.rate_hz
+
+
+def _length_s(talker: Path) -> float:
+    """The file is read to its end, since a header does not show that a file is cut."""
+    return _read_length_s(version_of(AudioFile(file_of(talker)).path))
+
+
+def _trial(table: Table, row: Row, number: int, conditions: list[str]) -> CuedTrial:
     cells = row.cells
     seconds = table.number(row, "seconds", SECONDS)
     offset_s, switch_s = (
@@ -107,9 +117,9 @@ def _trial(table: Table, row: Row, number: int, conditions: list[str], length_s:
         if switch_s is not None and (attend == "free" or not 0 < switch_s < seconds):
             raise InputError("switch_s must lie within a trial that is cued left or right.")
         for path in (left, right):
-            if (needed_s := (offset_s or 0) + seconds) > length_s(path) + 0.005:
+            if (needed_s := (offset_s or 0) + seconds) > _length_s(path) + 0.005:
                 raise InputError(
-                    f"{path.name} lasts {length_s(path):.1f} s, but this trial needs {needed_s:g} s of it."
+                    f"{path.name} lasts {_length_s(path):.1f} s, but this trial needs {needed_s:g} s of it."
                 )
     except InputError as error:
         raise table.error(row, str(error)) from None
@@ -120,13 +130,6 @@ def _trial(table: Table, row: Row, number: int, conditions: list[str], length_s:
 
 
 def _read_trials(path: Path, conditions: list[str]) -> tuple[CuedTrial, ...]:
-    @cache
-    def length_s(talker: Path) -> float:
-        """The file is read to its end, since a header does not show that a file is cut."""
-        file = AudioFile(talker)
-        talker_gain(file)
-        return sum(len(block) for block in file.blocks(file.rate_hz)) / file.rate_hz
-
     required = {"left": (), "right": (), "attend": ("side",), "seconds": ("duration", "length")}
     table = read_table(
         path, required, dict.fromkeys(_OPTIONAL, ()), ("left", "right", "question", "answers", "correct")
@@ -135,11 +138,16 @@ def _read_trials(path: Path, conditions: list[str]) -> tuple[CuedTrial, ...]:
         close = difflib.get_close_matches(header.lower(), [one for one in _OPTIONAL if one not in table.units], 1, 0.8)
         if close:
             raise InputError(f"{path} has a column {header!r}. Did you mean {close[0]!r}? Rename it.")
-    return tuple(_trial(table, row, number, conditions, length_s) for number, row in enumerate(table.rows, 1))
+    return tuple(_trial(table, row, number, conditions) for number, row in enumerate(table.rows, 1))
 
 
-def read_study(path: Path, flags: dict[str, Any]) -> tuple[Protocol, SessionSettings]:
-    """Flags override the file's session keys. A condition's own keys override both."""
+def read_study(
+    path: Path, flags: dict[str, Any], kept: dict[str, Any] | None = None
+) -> tuple[Protocol, SessionSettings]:
+    """Flags override the file's session keys, and what is `kept` from an earlier session overrides those.
+
+    A condition's own keys override them all.
+    """
 
     def make(values: dict[str, Any]) -> tuple[Protocol, SessionSettings]:
         own = [one.name for one in fields(_Keys)]
@@ -147,7 +155,7 @@ def read_study(path: Path, flags: dict[str, Any]) -> tuple[Protocol, SessionSett
             if key.replace("-", "_") not in (valid := [*own, *flat_fields(SessionSettings)]):
                 raise unknown("setting", key, valid)
         keys = build(_Keys, {key: values.pop(key) for key in list(values) if key.replace("-", "_") in own}, path.parent)
-        settings = overridden(from_keys(values, path.parent), flags)
+        settings = overridden(from_keys(values, path.parent), flags).changed(**kept or {})
         listed = keys.conditions or {"decoded": {"steering": "decoded"}}
         conditions = {name: _condition(name, one, settings, path.parent) for name, one in listed.items()}
         texts = replace(keys.text, instructions=keys.instructions or keys.text.instructions)

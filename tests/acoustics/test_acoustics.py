@@ -6,8 +6,8 @@ from scipy import signal
 
 from aadstream.acoustics.heads import HEADS, load_head
 from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import TALKER_DBFS, Passage, dry_talkers
 from aadstream.acoustics.sofa import unit_vectors
+from aadstream.acoustics.talkers import TALKER_DBFS, Passage, dry_talkers
 from aadstream.errors import InputError
 from aadstream.shipped import DEMO_TALKERS
 from tests.support import level_db, noise

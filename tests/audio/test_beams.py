@@ -6,8 +6,9 @@ from scipy import signal
 
 from aadstream.acoustics.heads import HEADS, load_head
 from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers
+from aadstream.acoustics.scene import Renderer, Scene
 from aadstream.acoustics.sofa import unit_vectors
+from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.audio.beams import BEAMFORMERS, MAX_NOISE_GAIN_DB, lookahead_frames, noise_gain_db
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.measures import BenefitMeter, Splitter, beam_pattern_db

@@ -9,7 +9,8 @@ from scipy import signal
 import aadstream
 from aadstream.acoustics.heads import HEADS, Sphere
 from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import Passage, Scene, dry_talkers
+from aadstream.acoustics.scene import Scene
+from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.audio.beams import BEAMFORMERS
 from aadstream.audio.blind import BlindFitter
 from aadstream.audio.convolve import Convolver, partition

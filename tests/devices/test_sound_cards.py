@@ -8,12 +8,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from aadstream.devices.silent_inputs import SilentInputs
+from aadstream.devices.input_check import InputCheck
 from aadstream.devices.sound_cards import WASAPI, choose_devices, find_device
 from aadstream.errors import InputError
 from aadstream.session.live import audio_process
 from aadstream.session.live.player import new_link
-from aadstream.session.sound import assumed_microphones, prepare_sound
+from aadstream.session.microphones import assumed_microphones
+from aadstream.session.sound import prepare_sound
 from aadstream.settings.groups import SoundSettings
 
 LONG = "Headphones (Long Maker's Name USB "
@@ -141,7 +142,7 @@ def test_twins_are_never_taken_for_each_other(start):
 )
 def test_an_assumed_head_is_named(changes, words):
     settings = SoundSettings().changed(beamformer="das", **changes)
-    assert re.search(words, "".join(assumed_microphones(settings.scene, prepare_sound(settings, (), 16000, 128))))
+    assert re.search(words, "".join(assumed_microphones(settings, prepare_sound(settings, (), 16000, 128).microphones)))
 
 
 @pytest.mark.parametrize(
@@ -154,5 +155,21 @@ def test_silent_inputs_are_named(start, gains, words):
     callback, link.controls.playing = audio_process.Callback(link), 1
     for block in (0.05 * np.random.default_rng(0).standard_normal((48, 1000, 6)) * gains).astype(np.float32):
         callback.duplex(block, np.zeros((1000, 2), np.float32), 1000, None, None)
-    found = SilentInputs(6).check(np.array(link.controls.input_energy[:6]), link.controls.input_frames, 16000)
+    sums = np.array([link.controls.input_energy[:6], link.controls.input_products[:6]])
+    found = InputCheck(link.columns).check(*sums, link.controls.input_frames, 16000)
     assert re.search(words, "".join(found)) and not link.controls.errors
+
+
+@pytest.mark.parametrize(("order", "warned"), [(None, True), ("by-ear", False), ("1,4,2,5,3,6", False)])
+def test_a_device_that_gives_one_ear_after_the_other_is_noticed_or_put_in_order(start, order, warned):
+    start(WINDOWS)
+    sound = prepare_sound(SoundSettings().changed(microphone_order=order), (), 16000, 8)
+    link = new_link([sound], choose_devices("none", "Fireface ASIO"), 1000)
+    callback, link.controls.playing = audio_process.Callback(link), 1
+    ears = 0.05 * np.random.default_rng(0).standard_normal((48, 1000, 2)) * [1, 0.5]
+    for block in np.repeat(ears, 3, axis=2).astype(np.float32):
+        callback.duplex(block, out := np.zeros((1000, 2), np.float32), 1000, None, None)
+    sums = np.array([link.controls.input_energy[:6], link.controls.input_products[:6]])
+    found = InputCheck(link.columns).check(*sums, link.controls.input_frames, 16000)
+    assert ("--microphone-order" in "".join(found), link.controls.errors) == (warned, 0)
+    assert out[:, 1].std() / out[:, 0].std() == pytest.approx(1 if warned else 0.5, abs=0.05)

@@ -9,7 +9,8 @@ import soundfile
 import aadstream
 from aadstream.acoustics.heads import HEADS
 from aadstream.acoustics.room import Room
-from aadstream.acoustics.scene import Passage, Renderer, Scene, dry_talkers
+from aadstream.acoustics.scene import Renderer, Scene
+from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.shipped import DEMO_TALKERS
 from tests.support import DEMO_MODEL, column, decisions, level_db, noise, planted, summary, write_xdf
 

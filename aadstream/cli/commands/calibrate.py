@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from aadstream.session.outcome import Run
 
 _METHOD = only(MethodSettings, "decoder", "false_switches", "epochs", "window", "electrodes")
-_SOUND = only(SceneSettings, without=("audio",)) | only(FittingSettings)
+_SOUND = only(SceneSettings, without=("audio", "microphone_order")) | only(FittingSettings)
 
 
 class _NewModel:
@@ -120,8 +120,9 @@ def command(
     from aadstream.devices.sound_cards import find_output
     from aadstream.report.run_report import write_report
     from aadstream.study import calibration
-    from aadstream.study.conduct import conduct, new_place
+    from aadstream.study.conduct import conduct, prepare_sounds
     from aadstream.study.each_alone import FIT_FILES, record_each_alone, write_each_alone
+    from aadstream.study.place import new_place
     from aadstream.study.rehearsal import Rehearsal
     from aadstream.study.verdict import judge
 
@@ -134,7 +135,10 @@ def command(
     output = find_output(settings.devices, warnings if rehearse else None)
     warnings.add(*calibration.repeats(protocol))
     rehearsal = Rehearsal(purpose.session, None, purpose.envelopes) if rehearse else None
-    each_alone = record_each_alone(settings.sound, microphones, loudspeakers) if fit_beams else None
+    each_alone = None
+    if fit_beams:
+        prepare_sounds(protocol, settings, output, warnings)  # whatever is refused, is so before the loudspeakers play
+        each_alone = record_each_alone(settings.sound, microphones, loudspeakers)
     with displays(settings.page) as shown:
         facts = purpose.facts | {"plan": plan}
         run = conduct(protocol, settings, place, purpose.models, output, rehearsal, shown, warnings, **facts)

@@ -1,16 +1,50 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from aadstream.cli.flags import HARDWARE, STREAM, Rehearse, only, takes
-from aadstream.cli.output import say
+from aadstream.cli.output import print_table, progress_bar, say
 from aadstream.errors import InputError, Warnings
 from aadstream.settings import groups
-from aadstream.shipped import DEMO_MODEL
+from aadstream.settings.session_file import stated_in
 
-_SOUND = only(groups.SoundSettings, without=("audio", "talkers", "microphones"))
+if TYPE_CHECKING:
+    from aadstream.study.preparation import Study
+
+_SOUND = only(groups.SoundSettings, without=("audio", "talkers", "microphones", "microphone_order"))
 _HARDWARE = {name: flag for name, flag in HARDWARE.items() if name != "input_device"}
+_NOTICED_SHARE = 0.001
+
+
+def _print_check(study: "Study", warnings: Warnings) -> None:
+    from aadstream.study.level_check import check_levels
+
+    protocol = study.protocol
+    with progress_bar() as progress:
+        unit, levels = check_levels(protocol, study.settings, warnings, progress)
+    parts = ["left talker", "right talker", "noise"][: len(levels[0].parts_db)]
+    rows = [
+        [trial.number, *(f"{db:.1f}" for db in (*level.parts_db, level.mean_db, level.highest_db))]
+        for trial, level in zip(protocol.trials, levels, strict=True)
+    ]
+    print_table(["trial", *parts, "heard", "highest"], rows, f"Expected levels in {unit}")
+    say("Each part is given with the gain. Heard is their sum at the louder ear, with the audiogram too.")
+    shares = {"ceiling": [one.ceiling_share for one in levels], "limiter": [one.limiter_share for one in levels]}
+    held_down = False
+    for name, of_each_trial in shares.items():
+        trials = [f"{n} ({share:.1%})" for n, share in enumerate(of_each_trial, 1) if share >= _NOTICED_SHARE]
+        if trials:
+            held_down = True
+            say(f"The {name} would hold the sound down in trial {', '.join(trials)} of the time. Lower --gain.")
+    if not held_down:
+        say("Neither the limiter nor a ceiling would work in any trial.")
+    counts = [
+        f"{name} {sum(trial.condition == name and not trial.practice for trial in protocol.trials)}"
+        for name in protocol.conditions
+    ]
+    say(f"The study is in order. Practice apart, its trials by condition are: {', '.join(counts)}.")
+    say(f"It takes {protocol.minutes:.1f} minutes, and the time for answers and breaks.")
 
 
 @takes(
@@ -24,54 +58,56 @@ _HARDWARE = {name: flag for name, flag in HARDWARE.items() if name != "input_dev
     _HARDWARE,
 )
 def command(
-    study: Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")],
+    path: Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")],
     participant: Annotated[str, Option(metavar="ID", help="Who listens. It fixes the order of the conditions.")] = "",
-    resume: Annotated[bool, Option("--resume", help="Go on with the first unfinished trial in --out.")] = False,
-    check: Annotated[bool, Option("--check", help="Only check the study and all its files.")] = False,
+    config: Annotated[
+        Path | None, Option(metavar="SESSION.toml", help="This listener's session file. It overrides the study file.")
+    ] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with the first unfinished trial in --out, with the settings stored there.")
+    ] = False,
+    change_settings: Annotated[
+        bool, Option("--change-settings", help="Resume with other settings on purpose. The results say so.")
+    ] = False,
+    check: Annotated[bool, Option("--check", help="Only check the study, and list each trial's level.")] = False,
     rehearse: Rehearse = False,
     **flags: Any,
 ) -> None:
     """Take one participant through a listening study: its trials, conditions, questions and ratings."""
     from aadstream.cli.live_view import displays
-    from aadstream.devices.sound_cards import Output, find_output
     from aadstream.report.run_report import write_report
-    from aadstream.session.models import load_models, steered_from_outside
-    from aadstream.study import conduct, logbook
-    from aadstream.study.balance import balanced, participant_number
+    from aadstream.session.models import steered_from_outside
+    from aadstream.study import logbook, preparation
+    from aadstream.study.balance import participant_number
+    from aadstream.study.conduct import conduct
     from aadstream.study.rehearsal import Rehearsal
-    from aadstream.study.study_file import read_study
 
-    (protocol, settings), warnings = read_study(study, flags), Warnings()
-    if not check and not participant.strip():
+    warnings = Warnings()
+    flags = stated_in(config, flags)
+    study = preparation.new_study(path, participant, flags, rehearse)
+    if resume:
+        study = preparation.resumed_study(study, path, flags, change_settings, warnings)
+    elif change_settings:
+        raise InputError("--change-settings is for a study that is resumed. Add --resume, or leave it out.")
+    if not check and not study.participant.strip():
         raise InputError("No participant is given. Give their ID with --participant, such as P01.")
-    protocol = balanced(protocol, participant)
-    settings = settings.changed(dashboard=settings.page.dashboard or protocol.asks)
-    if not (settings.decoding.model or settings.outside.steer_from) and (rehearse or check):
+    if not (study.settings.decoding.model or study.settings.outside.steer_from) and (study.rehearsal or check):
         say("With no --model, the demo's stands in.")
-        settings = settings.changed(model=DEMO_MODEL)
-    models = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
-    if models:
-        for condition in protocol.conditions.values():
-            models.side.card.controller(condition.controller)
+        study = preparation.with_demo_model(study)
+    models = preparation.study_models(study, warnings)
     if check:
-        conduct.prepare_sounds(protocol, settings, Output())
-        counts = ", ".join(
-            f"{name} {sum(t.condition == name and not t.practice for t in protocol.trials)}"
-            for name in protocol.conditions
-        )
-        say(f"The study is in order. Practice apart, its trials by condition are: {counts}.")
-        say(f"It takes {protocol.minutes:.1f} minutes, and the time for answers and breaks.")
+        _print_check(study, warnings)
         return
-    place = (conduct.resumed_place if resume else conduct.new_place)(protocol, participant, settings)
-    output, seed = find_output(settings.devices, warnings if rehearse else None), participant_number(participant)
-    rehearsal = (
-        Rehearsal(seed, models.side.card.channels if models else None, not models or bool(models.envelope))
-        if rehearse
-        else None
-    )
+
+    place, output = preparation.open_place(study, warnings)
+    settings = study.settings.changed(dashboard=study.settings.page.dashboard or study.protocol.asks)
+    rehearsal = None
+    if study.rehearsal:
+        channels = models.side.card.channels if models else None
+        rehearsal = Rehearsal(participant_number(study.participant), channels, not models or bool(models.envelope))
     with displays(settings.page) as shown:
-        run = conduct.conduct(
-            protocol,
+        run = conduct(
+            study.protocol,
             settings,
             place,
             lambda eeg: models or steered_from_outside(eeg, settings, warnings),
@@ -79,10 +115,10 @@ def command(
             rehearsal,
             shown,
             warnings,
-            participant=participant,
+            participant=study.participant,
         )
     write_report(run)
-    done, total = len(logbook.finished(place.folder)), len(protocol.trials)
+    done, total = len(logbook.finished(place.folder)), len(study.protocol.trials)
     say(f"{done} of {total} trials are finished, and are in {place.folder / logbook.TRIALS}.")
     if done < total:
-        say("To go on, run the same command with --resume.")
+        say(f"To go on, run: aadstream study {path} --out {place.folder} --resume")

@@ -7,7 +7,7 @@ import gc
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class AudioLink:
     heard: SharedRing
     timings_ms: SharedRing
     fitting: FitLink | None
+    columns: tuple[int, ...]
+    """The channel of an input device for each of the beams' inputs."""
 
     @property
     def beams(self) -> AnyBeams:
@@ -62,8 +64,12 @@ class Callback:
         self._gate_ramp = np.c_[1 : link.block_frames + 1] / (GATE_S * link.beams.rate_hz)
         self._dry = link.source is not None and link.source.rows.shape[1] > self._silence.shape[1]
         self._input_energy = np.ctypeslib.as_array(link.controls.input_energy)[: link.beams.inputs]
+        self._input_products = np.ctypeslib.as_array(link.controls.input_products)[: link.beams.inputs]
+        in_order = link.columns == tuple(range(len(link.columns)))
+        self._columns = None if in_order else np.array(link.columns)
         self._heartbeat, self._heard_from_s = -1, 0.0
         self._limited_before = link.controls.limited_frames
+        self._guarded_before = link.controls.guarded_frames
         self._first, self._fits = True, 0
         self.stopped = threading.Event()
         self._warm_up()
@@ -75,7 +81,7 @@ class Callback:
             aid = HearingAid(beams, settings, link.block_frames, fitted_apart=True)
             ears = aid.process(self._silence[:, : beams.inputs], 1.0)
             note_heard(ears, aid.steering.beams, _NO_FRAMES, out, np.zeros((1, 6), np.float32), 0)
-        add_energy(self._silence, self._input_energy)
+        add_energy(self._silence, self._input_energy, self._input_products)
         for ring in (link.source, link.heard, link.timings_ms, link.fitting and link.fitting.microphones):
             if ring:
                 ring.rows.max()
@@ -133,7 +139,9 @@ class Callback:
         elif microphones is None:
             microphones = self._silence[:, : aid.inputs]
         else:
-            add_energy(as_frames(microphones), self._input_energy)
+            if self._columns is not None:
+                microphones = microphones.take(self._columns, axis=1)
+            add_energy(as_frames(microphones), self._input_energy, self._input_products)
             controls.input_frames += frames
         if controls.heartbeat != self._heartbeat:
             self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
@@ -147,6 +155,7 @@ class Callback:
         note_heard(ears, aid.steering.beams, dry, out, link.heard.rows, link.heard.written)
         controls.zero_s = now_s - link.heard.written / aid.rate_hz
         controls.limited_frames = self._limited_before + sum(one.limited_frames for one in self._aids)
+        controls.guarded_frames = self._guarded_before + sum(one.guarded_frames for one in self._aids)
         link.heard.advance(frames)
 
 
@@ -168,7 +177,7 @@ def _open_stream(link: AudioLink, callback: Callback) -> Any:
         microphone = find_device(output.input_device, "input")
         return sound.InputStream(
             device=microphone.index,
-            channels=link.beams.inputs,
+            channels=max(link.columns) + 1,
             callback=lambda microphones, *rest: callback.duplex(microphones, discarded, *rest),
             extra_settings=host_settings(microphone),
             **common,
@@ -179,7 +188,7 @@ def _open_stream(link: AudioLink, callback: Callback) -> Any:
         return sound.OutputStream(device=speaker.index, channels=output.channels, callback=callback.output, **common)
     devices = find_device(output.input_device, "input").index, speaker.index
     return sound.Stream(
-        device=devices, channels=(link.beams.inputs, output.channels), callback=callback.duplex, **common
+        device=devices, channels=(max(link.columns) + 1, output.channels), callback=callback.duplex, **common
     )
 
 
@@ -217,7 +226,7 @@ def feed(sources: Sequence[Any], ring: SharedRing, controls: Any, inputs: int) -
                 controls.answer_frame, controls.answered, take = ring.written, asked, None
             if take is None:
                 source = sources[controls.chain]
-                source = replace(source, passages=(source.passages[controls.passage],)) if asked else source
+                source = source.only(controls.passage) if asked else source
                 take = source.open(block, (ring.written - controls.answer_frame) / source.rate_hz)
             if ring.written + 2 * block - max(controls.source_frames, controls.answer_frame) > ring.capacity:
                 time.sleep(FEED_S / 2)

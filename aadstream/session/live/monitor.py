@@ -126,4 +126,4 @@ class Monitor:
             warnings.add(f"Channel {names[index]} is {why}: it is repaired from its neighbours.")
         if (status.delay_ms or 0) > LATE_MS:
             warnings.add("By its stamps, the EEG arrives over a second late. Check the amplifier app's buffering.")
-        warnings.add(*self._session.source.notes, *self._session.player.silent_inputs())
+        warnings.add(*self._session.source.notes, *self._session.player.input_warnings())

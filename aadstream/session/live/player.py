@@ -8,7 +8,7 @@ from multiprocessing.process import BaseProcess
 import numpy as np
 
 from aadstream.audio.mask import MaskBeams
-from aadstream.devices.silent_inputs import SilentInputs
+from aadstream.devices.input_check import InputCheck
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
 from aadstream.processes import end, spawn
@@ -34,7 +34,10 @@ def new_link(sounds: Sequence[Sound], output: Output, block_frames: int) -> Audi
         tuple((one.beams, one.aid) for one in sounds),
         FitLink(adaptive[0], block_frames) if adaptive else None,
     )
-    return AudioLink(output, chains, block_frames, controls, source, heard, SharedRing(2**19, 1), fitting)
+    timings_ms = SharedRing(2**19, 1)
+    return AudioLink(
+        output, chains, block_frames, controls, source, heard, timings_ms, fitting, sound.microphones.columns
+    )
 
 
 class Player:
@@ -49,7 +52,7 @@ class Player:
         self.fault = ""
         """Why there is no sound, while there is none."""
         self.restarts = 0
-        self._silent = SilentInputs(sound.beams.inputs)
+        self._input_check = InputCheck(sound.microphones.columns)
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._feeder, self._fitter = self._start_feeder(), self._start_fitter()
@@ -125,10 +128,11 @@ class Player:
         counts = self.counts
         return float(counts.zero_s + (counts.output_latency_s if self.sound.source else -counts.input_latency_s))
 
-    def silent_inputs(self) -> list[str]:
-        """A warning, if some of an input device's microphones have lately been silent."""
-        energy = np.array(self.counts.input_energy[: self.sound.beams.inputs])
-        return self._silent.check(energy, self.counts.input_frames, self.rate_hz)
+    def input_warnings(self) -> list[str]:
+        """If some of an input device's microphones have lately been silent, or seem to be in another order."""
+        counts, inputs = self.counts, self.sound.beams.inputs
+        energies, products = np.array(counts.input_energy[:inputs]), np.array(counts.input_products[:inputs])
+        return self._input_check.check(energies, products, counts.input_frames, self.rate_hz)
 
     def _watch(self) -> None:
         seen, seen_s = self._controls.callbacks, time.monotonic()

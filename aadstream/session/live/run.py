@@ -20,10 +20,11 @@ from aadstream.session.live.monitor import Monitor
 from aadstream.session.live.session import LiveSession, open_session
 from aadstream.session.live.status import Display
 from aadstream.session.loop import run_loop
+from aadstream.session.microphones import assumed_microphones
 from aadstream.session.models import load_models, steered_from_outside
 from aadstream.session.outcome import Heard, Run, conclude
 from aadstream.session.render import render
-from aadstream.session.sound import assumed_microphones, passages_for, prepare_sound
+from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.session_file import SessionSettings
 
@@ -61,6 +62,7 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
     if heard is None:
         limited = counts.limited_frames / max(1, recorder.sound_frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
+        heard.guarded_s = counts.guarded_frames / player.rate_hz
         heard.clips, heard.clips_start_s = recorder.clips.by_name(), recorder.clips.start_s
     calibration, (mean_db, most_db) = player.sound.calibration, recorder.levels.levels_db() or (None, None)
     facts = session.facts | {
@@ -80,11 +82,16 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
 
 def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progress: Progress = no_progress) -> Run:
     """Write the run's folder, all but its report."""
-    out, warnings, passages = RunFolder(settings.run, settings.inputs()), Warnings(), passages_for(settings.sound.scene)
+    out = RunFolder(settings.run, settings.inputs())
+    warnings = Warnings()
+    passages = passages_for(settings.sound.scene, seconds=settings.run.seconds)
     model = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
     output = find_output(settings.devices, warnings)
-    sound = at_level(prepare_sound(settings.sound, passages, output.rate_hz, output.inputs), output, settings.levels)
-    warnings.add(*sound.cautions, *assumed_microphones(settings.sound.scene, sound))
+    sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
+    sound = at_level(sound, output, settings.levels, warnings)
+    warnings.add(*sound.cautions)
+    if sound.source is None:
+        warnings.add(*assumed_microphones(settings.sound, sound.microphones))
     with find_amplifier(settings.source, settings.lsl) as found:
         models = model or steered_from_outside(found.amplifier, settings, warnings)
         with open_session(settings, found, models, [sound], output, out, warnings) as session:

@@ -35,8 +35,10 @@ class Controls(ctypes.Structure):
         ("errors", ctypes.c_int64),
         ("source_frames", ctypes.c_int64),
         ("limited_frames", ctypes.c_int64),
+        ("guarded_frames", ctypes.c_int64),
         ("input_frames", ctypes.c_int64),
         ("input_energy", ctypes.c_double * limits.MAX_MICROPHONES),  # of an input device, summed over `input_frames`
+        ("input_products", ctypes.c_double * limits.MAX_MICROPHONES),  # of each microphone with the first
         ("realtime", ctypes.c_int64),
         ("input_latency_s", ctypes.c_double),
         ("output_latency_s", ctypes.c_double),

@@ -1,0 +1,62 @@
+"""Where a session of a protocol is written."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from aadstream.errors import InputError
+from aadstream.session.folder import RunFolder
+from aadstream.settings.session_file import SessionSettings
+from aadstream.study import logbook
+from aadstream.study.protocol import CuedTrial, Protocol
+from aadstream.study.setup import COPIES, SETUP, Setup
+
+
+@dataclass(frozen=True)
+class Place:
+    """A participant's folder, the part of it that this session writes, and the trials that are still to do."""
+
+    folder: Path
+    part: RunFolder
+    plan: dict[str, Any]
+    waiting: list[CuedTrial]
+    setup: Setup | None = None
+    """A calibration cannot be resumed, and so has none."""
+
+
+def new_place(protocol: Protocol, participant: str, settings: SessionSettings, also: Sequence[str] = ()) -> Place:
+    folder = settings.needs("out")
+    has_plan = (folder / logbook.PLAN).exists()
+    if len(logbook.parts(folder)) > 1 or (has_plan and participant and not settings.run.force):
+        raise InputError(f"{folder} already holds a study. Go on with it by --resume, or choose another --out.")
+    out = RunFolder(settings.run, settings.inputs(), (*also, SETUP, COPIES))
+    if (folder / logbook.TRIALS).exists() and not has_plan:
+        raise InputError(f"{folder} has a {logbook.TRIALS} that aadstream did not write. Choose another --out.")
+    return Place(folder, out, logbook.describe(protocol, participant), list(protocol.trials))
+
+
+def _conditions(plan: dict[str, Any], without: Collection[str]) -> dict[str, Any]:
+    """Each condition's own keys, and those of its beams."""
+    found = {}
+    for name, condition in plan["conditions"].items():
+        keys = condition.get("beams", {}) | condition
+        found[name] = {key: value for key, value in keys.items() if key not in (*without, "beams")}
+    return found
+
+
+def resumed_place(protocol: Protocol, participant: str, settings: SessionSettings, changed: Collection[str]) -> Place:
+    """`changed` names the settings that were changed on purpose. Conditions may follow those."""
+    folder = settings.needs("out")
+    plan = logbook.describe(protocol, participant)
+    earlier = logbook.read_plan(folder)
+    differs = {key: earlier[key] != plan[key] for key in ("trials", "ratings")}
+    differs["conditions"] = _conditions(earlier, changed) != _conditions(plan, changed)
+    for key in differs:
+        if differs[key]:
+            raise InputError(f"{folder} was begun with other {key}. Resume it as it was, or choose another --out.")
+    done = logbook.finished(folder)
+    last = logbook.parts(folder)[-1]
+    number = 2 if last == folder else int(last.name.removeprefix("part-")) + 1
+    part = RunFolder(replace(settings.run, out=folder / f"part-{number}", force=False), ())
+    return Place(folder, part, plan, [trial for trial in protocol.trials if trial.number not in done])
