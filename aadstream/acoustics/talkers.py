@@ -11,23 +11,21 @@ import numpy as np
 from scipy import signal
 
 from aadstream.audio.measures import speech_high_pass
-from aadstream.audio.speech_level import SoundLevel, measure_level
+from aadstream.audio.speech_level import SoundLevel, decibels, measure_level, unchecked_power
 from aadstream.files.audiofiles import Frames
 from aadstream.files.mono import MonoSound, open_mono, with_channels
 from aadstream.signals import Array
 
 TALKER_DBFS = -32.0
 TALKER_POWER = 10 ** (TALKER_DBFS / 10)
+NEARLY_DB = 0.4
 
 
 class Voice(NamedTuple):
     sound: MonoSound
     level: SoundLevel
-
-    @property
-    def gain(self) -> float:
-        """What brings it to `TALKER_DBFS`."""
-        return math.sqrt(TALKER_POWER / self.level.power)
+    gain: float
+    """What brings it to `TALKER_DBFS`."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +37,21 @@ class Passage:
     stop_s: float = math.inf
     offset_s: float = 0.0
     """Where in the files it starts."""
+    like_whole_file: bool = False
+    """If the file's level is nearly the stretch's, that one sets the gain. Runs of any length then begin alike."""
+
+    def _voice(self, path: Path) -> Voice:
+        sound = open_mono(path)
+        level = measure_level(sound, self.offset_s, self.stop_s - self.start_s)
+        power = level.power
+        if self.like_whole_file and abs(decibels(unchecked_power(sound) / power)) < NEARLY_DB:
+            power = unchecked_power(sound)
+        return Voice(sound, level, math.sqrt(TALKER_POWER / power))
 
     @cached_property
     def voices(self) -> tuple[Voice, ...]:
         """Measured over just what this passage plays. The result goes along to the process that plays it."""
-        sounds = map(open_mono, with_channels(self.talkers))
-        return tuple(Voice(one, measure_level(one, self.offset_s, self.stop_s - self.start_s)) for one in sounds)
+        return tuple(map(self._voice, with_channels(self.talkers)))
 
     @property
     def cautions(self) -> list[str]:

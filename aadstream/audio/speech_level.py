@@ -15,18 +15,21 @@ from aadstream.files.mono import MonoSound
 from aadstream.signals import Array, runs
 
 FRAMES_PER_S = 40
-QUIET_DB = 12.0
-"""A frame this far below the speech is quiet."""
+QUIET_DB, BACKGROUND_DB = 18.0, 12.0
+"""A frame is quiet if it is this far below the speech. The second suffices if it is as soft as the background."""
 SHORT_PAUSE_S, SHORT_EDGE_S = 0.95, 0.5
 """Quiet up to this long, within the stretch or at one of its ends, is part of the speech."""
-LONGEST_PAUSE_S, LONG_PAUSES_SHARE = 1.5, 0.12
+LONGEST_PAUSE_S, LONG_PAUSES_SHARE = 2.0, 0.12
 """Longer pauses between sentences count too, but only until they lower the level by half a decibel."""
 SOFTEST_DBFS = -62.0
 """Anything softer would need a gain that no real recording of a talker needs."""
 MOST_ABOVE_DB = {LEVEL_S: 20.0, 3.0: 8.0}
 """How far a part of so many seconds may stand above the level. Read speech reaches about 16 and 5 dB."""
+UNEVEN_DB = 14.0
+"""How far a third of the speech may lie below its loudest 3 s."""
 SAMPLE_S = 4.0
 """So much of a sound is played to judge its volume by."""
+_SYLLABLE_FRAMES = 5
 _SPECTRUM_FRAMES = 4
 _MOST_LOOPS = 50
 _TINY_POWER = 1e-20
@@ -106,8 +109,10 @@ def sounding_frames(powers: Array) -> Array:
     frames, which no amount of silence changes, and comes down until the two agree.
     """
     level = np.average(powers, weights=powers)
+    background = 4 * np.percentile(powers, 5)
     while True:
-        kept = _without_long_quiet(powers < level * 10 ** (-QUIET_DB / 10))
+        threshold = np.clip(background, level * 10 ** (-QUIET_DB / 10), level * 10 ** (-BACKGROUND_DB / 10))
+        kept = _without_long_quiet(powers < threshold)
         if powers[kept].mean() > 0.999 * level:
             return kept
         level = powers[kept].mean()
@@ -152,8 +157,9 @@ def _fault(powers: Array, kept: Array, speech: bool) -> str:
             f"is silent, or too faint at {level_dbfs:.0f} dBFS for a safe gain. {elsewhere} If it is only recorded "
             f"softly, raise it above {SOFTEST_DBFS:.0f} dBFS in an editor."
         )
-    loud_frames = np.count_nonzero(powers > level * 10 ** (-QUIET_DB / 10))
-    if speech and (loud_frames < min(5, len(powers)) or loud_frames < 0.1 * kept.sum()):
+    loud = powers > level * 10 ** (-BACKGROUND_DB / 10)
+    longest_sound = max(stop - start for start, stop in runs(loud) if loud[start])
+    if speech and longest_sound < min(_SYLLABLE_FRAMES, len(powers)):
         return f"has a click {_loudest(powers, LEVEL_S)[1]:.1f} s into that, and no speech nearly as loud. {elsewhere}"
     even_out = "Even it out in an editor, or choose another stretch."
     for part_s, most_db in MOST_ABOVE_DB.items():
@@ -162,7 +168,9 @@ def _fault(powers: Array, kept: Array, speech: bool) -> str:
             return (
                 f"is {decibels(loudest / level):.0f} dB louder {at_s:.1f} s into that than it is as a whole. {even_out}"
             )
-    if _softer_speech_s(powers[~kept], level) > max(2, kept.sum() / FRAMES_PER_S / 2):
+    parts = _running_mean(powers[kept], 3.0)
+    uneven = decibels(parts.max() / np.percentile(parts, 33)) > UNEVEN_DB
+    if uneven or _softer_speech_s(powers[~kept], level) > max(4, kept.sum() / FRAMES_PER_S / 2):
         return f"is far louder {_loudest(powers, 1.0)[1]:.1f} s into that than in much of the rest. {even_out}"
     return ""
 
@@ -197,7 +205,7 @@ def unchecked_power(sound: MonoSound) -> float:
 def measure_level(sound: MonoSound, start_s: float = 0.0, seconds: float = math.inf, speech: bool = True) -> SoundLevel:
     """Of a stretch, or of the whole file. It is refused if one gain cannot bring all of it safely to a level."""
     level, fault = _measure(version_of(sound.path), sound, start_s, seconds, speech)
-    if not fault and speech and level.steady and decibels(unchecked_power(sound) / level.power) > QUIET_DB:
+    if not fault and speech and level.steady and decibels(unchecked_power(sound) / level.power) > BACKGROUND_DB:
         fault = "holds no speech, only the file's steady background. Choose another stretch or file."
     if fault:
         stretch = "its start to its end" if math.isinf(seconds) else f"{start_s:g} to {start_s + seconds:.1f} s"

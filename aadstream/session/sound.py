@@ -71,7 +71,8 @@ def passages_for(
     segments = recording.segments if recording and not settings.talkers else ()
     if own := tuple(Passage(one.talkers, one.start_s, one.stop_s) for one in segments if one.talkers):
         return own
-    return (Passage(settings.talkers or DEMO_TALKERS, stop_s=seconds + OVERRUN_S if seconds else math.inf),)
+    stop_s = seconds + OVERRUN_S if seconds else math.inf
+    return (Passage(settings.talkers or DEMO_TALKERS, stop_s=stop_s, like_whole_file=True),)
 
 
 def _check_beamformer(settings: SoundSettings, rendered: bool) -> None:

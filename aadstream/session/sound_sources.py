@@ -10,7 +10,7 @@ import numpy as np
 
 from aadstream.acoustics.noise import BABBLE, diffuse_noise, open_noise
 from aadstream.acoustics.scene import Renderer, Scene, apart
-from aadstream.acoustics.talkers import TALKER_POWER, Passage, dry_talkers
+from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.acoustics.turns import TurningRenderer, Turns
 from aadstream.audio.speech_level import decibels
 from aadstream.errors import InputError
@@ -112,7 +112,8 @@ def _mix(passage: Passage, scene: Scene, settings: SceneSettings, noise: Array |
     balance = _balance(settings.balance)
     powers, loudest = np.zeros(2), np.zeros(2)
     for side, voice in enumerate(passage.voices):
-        at_each_ear = TALKER_POWER * voice.level.gain_through(scene.responses[side][:, :2], scene.rate_hz)
+        dry_power = voice.gain**2 * voice.level.power
+        at_each_ear = dry_power * voice.level.gain_through(scene.responses[side][:, :2], scene.rate_hz)
         powers[side] = at_each_ear.mean()
         loudest[side] = at_each_ear.max() * voice.level.loudest_power / voice.level.power
     gains = tuple(np.sqrt(balance).tolist())

@@ -95,7 +95,7 @@ def test_each_trials_talkers_and_noise_have_the_stated_levels_at_the_ears(data, 
     restaurant, rate_hz = soundfile.read(data / "noise" / "restaurant.ogg")
     write(tmp_path / "noise.wav", np.zeros(20 * rate_hz), restaurant[:, 0], rate_hz=rate_hz)
     stated = session_settings(level=60, balance=4, snr=3, noise=tmp_path / "noise.wav", head="ears")
-    passages = [Passage(talkers, 0, 8, offset_s) for offset_s in (23, 40, 62)]
+    passages = [Passage(talkers, 0, 8, offset_s) for offset_s in (23, 52, 62)]
     sound = at_level(prepare_sound(stated.sound, passages), Output("phones"), stated.levels, Warnings())
     for trial in range(3):
         parts = sound.source.only(trial).open(8 * RATE)()[0]
