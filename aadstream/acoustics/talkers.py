@@ -11,14 +11,13 @@ import numpy as np
 from scipy import signal
 
 from aadstream.audio.measures import speech_high_pass
-from aadstream.audio.speech_level import SoundLevel, decibels, measure_level, unchecked_power
+from aadstream.audio.speech_level import SoundLevel, measure_level, unchecked_power
 from aadstream.files.audiofiles import Frames
 from aadstream.files.mono import MonoSound, open_mono, with_channels
 from aadstream.signals import Array
 
 TALKER_DBFS = -32.0
 TALKER_POWER = 10 ** (TALKER_DBFS / 10)
-NEARLY_DB = 0.4
 
 
 class Voice(NamedTuple):
@@ -37,15 +36,13 @@ class Passage:
     stop_s: float = math.inf
     offset_s: float = 0.0
     """Where in the files it starts."""
-    like_whole_file: bool = False
-    """If the file's level is nearly the stretch's, that one sets the gain. Runs of any length then begin alike."""
+    even: bool = False
+    """The files are known to be evenly loud, so their whole level sets the gain, however long the passage is."""
 
     def _voice(self, path: Path) -> Voice:
         sound = open_mono(path)
         level = measure_level(sound, self.offset_s, self.stop_s - self.start_s)
-        power = level.power
-        if self.like_whole_file and abs(decibels(unchecked_power(sound) / power)) < NEARLY_DB:
-            power = unchecked_power(sound)
+        power = unchecked_power(sound) if self.even else level.power
         return Voice(sound, level, math.sqrt(TALKER_POWER / power))
 
     @cached_property

@@ -72,7 +72,7 @@ def passages_for(
     if own := tuple(Passage(one.talkers, one.start_s, one.stop_s) for one in segments if one.talkers):
         return own
     stop_s = seconds + OVERRUN_S if seconds else math.inf
-    return (Passage(settings.talkers or DEMO_TALKERS, stop_s=stop_s, like_whole_file=True),)
+    return (Passage(settings.talkers or DEMO_TALKERS, stop_s=stop_s, even=not settings.talkers),)
 
 
 def _check_beamformer(settings: SoundSettings, rendered: bool) -> None:
