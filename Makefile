@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-TABLES ?= beams controllers
+TABLES ?= real_loop beams controllers
 tables: .venv/installed-dev
 	$(PIP) --no-deps pyclarity pyyaml
 	$(BIN)/python -m docs.measure.tables $(TABLES)

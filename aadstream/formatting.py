@@ -1,7 +1,12 @@
 """Putting figures into words, for the terminal and the reports."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aadstream.control.outlook import Outlook
+
+BENEFIT_WORDS = "Benefit is a prediction of intelligibility: 1 is a perfect steer, 0 is none, and below 0 is harm."
 
 
 def figure(value: float | None, form: str) -> str:
@@ -9,10 +14,16 @@ def figure(value: float | None, form: str) -> str:
     return "n/a" if value is None else form.format(value)
 
 
+def outlook_words(outlook: "Outlook") -> str:
+    return f"a benefit of {outlook.benefit:z.2f} (95 % interval {outlook.low:z.2f} to {outlook.high:z.2f})"
+
+
 def steering_words(result: Mapping[str, Any]) -> str:
     """The figures of a `Switching` that are known."""
     forms = {
+        "benefit": "benefit {:+z.2f}",
         "attended_share": "on the attended side {:.0%} of the time",
+        "ignored_share": "on the other {:.0%}",
         "false_switches_per_min": "{:.1f} false switches a minute",
         "switch_s": "switch time {:.1f} s",
         "comfort": "comfort {:.0%}",

@@ -21,6 +21,7 @@ def test_what_was_stored_still_opens_and_gives_the_same_decisions(cli, folder, t
     np.testing.assert_allclose(np.transpose([column(rows, "p_left"), column(rows, "steer")]), stored[:, :2], atol=1e-5)
     assert (rows[-1]["status"], rows[-1]["label"], summary(tmp_path)["settings"]["depth"]) == ("ok", "left", 20)
     assert any("will calm it" in text for text in summary(tmp_path)["warnings"]) == (folder.name == "1")
+    assert sum("Training it again" in text for text in summary(tmp_path)["warnings"]) == (int(folder.name) < 4)
     assert load_experiment([folder / "experiment.toml"], []).decoders[0].is_pooled
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from aadstream.cli.output import print_table, say
-from aadstream.formatting import figure, steering_words
+from aadstream.formatting import BENEFIT_WORDS, figure, outlook_words, steering_words
 
 if TYPE_CHECKING:
     from aadstream.decoding.card import ModelCard
@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 def print_card(card: "ModelCard") -> None:
     kind = "simulated EEG" if card.simulated else "EEG"
-    verdict = f"{'Above' if card.above_chance else 'NOT above'} chance (p = {card.p_value:.2g}, by trials)."
+    test = "against shifted envelopes" if card.shift_tested else "by trials"
+    verdict = f"{'Above' if card.above_chance else 'NOT above'} chance (p = {card.p_value:.2g}, {test})."
     if card.task == "score":
         say(f"Mean absolute error on held-out {kind}: {card.mae:.1f}; guessing the mean: {card.mean_guess_mae:.1f}.")
         say(verdict)
@@ -32,19 +33,25 @@ def print_card(card: "ModelCard") -> None:
         say("It is wrong too often for guessing, so its sides may be swapped. Check --network-output.")
     for name, tuning in card.controllers.items() if card.above_chance else ():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
+        if tuning.settings.get("reach", 1) < 1:
+            states += f" to {tuning.settings['reach']:.0%} of the depth"
         if result := tuning.expected:
             say(f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): {steering_words(vars(result))}.")
+            if tuning.outlook:
+                say(f"  In a long session, expect {outlook_words(tuning.outlook)}.")
             if card.too_restless(result):
                 say(
                     f"  It was tuned for {card.false_switch_limit:g} a minute. More trials would make the tuning surer."
                 )
     if card.above_chance and any(tuning.checked for tuning in card.controllers.values()):
         say("The controllers' figures are from trials that did not choose their settings.")
+    if card.above_chance:
+        say(BENEFIT_WORDS)
 
 
 def _run_words(figures: dict[str, Any]) -> str:
     forms = {"sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "dropouts {}", "eeg_gaps": "EEG gaps {}"}
-    words = ["" if figures["accuracy"] is None else f"accuracy {figures['accuracy']:.1%}", steering_words(figures)]
+    words = [steering_words(figures), "" if figures["accuracy"] is None else f"accuracy {figures['accuracy']:.1%}"]
     words += ["{missed_switches} of {switches} switches missed".format(**figures)] * bool(figures["missed_switches"])
     words += ["no labelled time to take an accuracy from"] * (figures["accuracy"] is None and not figures["labelled_s"])
     words += [form.format(figures[name]) for name, form in forms.items() if figures.get(name) is not None]
@@ -61,6 +68,8 @@ def finish_run(run: "Run") -> None:
     say(summary.get("verdict") or f"{summary['seconds']:.0f} s of {simulated}EEG: {_run_words(summary)}.")
     for name in ("steered", "bypassed") if summary["bypassed"] else ():
         say(f"  {name} for {summary[name]['seconds']:.0f} s: {_run_words(summary[name])}.")
+    if summary["benefit"] is not None and not summary.get("verdict"):
+        say(BENEFIT_WORDS)
     say(f"The report is {run.folder / 'report.html'}")
 
 
@@ -92,6 +101,8 @@ def print_evaluation(summary: dict[str, Any]) -> None:
     for one in results:
         for name, found in one["controllers"].items():
             say(f"{one['decoder']} with {name}, {split_name(one)} split: {steering_words(found)}.")
+    if any(one["controllers"] for one in results):
+        say(BENEFIT_WORDS)
     for name, audit in summary["audit"].items():
         for check in (audit or {}).values():
             if isinstance(check, dict) and check["suspect"]:

@@ -15,10 +15,13 @@ MAX_STATES = 1001
 class MarkovSettings:
     window_s: float
     states: int
+    reach: float = 1.0
+    """The share of the full depth that the last state on either side has."""
 
     def __post_init__(self) -> None:
         check_range("The controller's window", self.window_s, 0.05, limits.MAX_WINDOW_S, " s")
         check_range("The number of states", self.states, 2, MAX_STATES)
+        check_range("The chain's reach", self.reach, 0, 1)
 
     def build(self, hop_s: float) -> "MarkovController":
         return MarkovController(self, hop_s)
@@ -34,18 +37,20 @@ class MarkovController:
         self._settings = settings
         self._hop_s = hop_s
         self._wait_s = hop_s
-        self._steer = NEUTRAL
+        self._place = NEUTRAL
+        """From 0 in the state furthest right to 1 in that furthest left."""
 
     def process(self, p_left: float | None) -> float:
         self._wait_s -= self._hop_s
         if p_left is None:
             self._wait_s = max(self._wait_s, self._hop_s)
-            self._steer = towards_neutral(self._steer, self._hop_s)
+            self._place = towards_neutral(self._place, self._hop_s)
         elif self._wait_s < 1e-9:
             self._wait_s = max(self._wait_s, -self._hop_s) + self._settings.window_s
             top = self._settings.states - 1
             if p_left > NEUTRAL:
-                self._steer = min(top, math.floor(self._steer * top + 1e-9) + 1) / top
+                self._place = min(top, math.floor(self._place * top + 1e-9) + 1) / top
             elif p_left < NEUTRAL:
-                self._steer = max(0, math.ceil(self._steer * top - 1e-9) - 1) / top
-        return self._steer
+                self._place = max(0, math.ceil(self._place * top - 1e-9) - 1) / top
+        reach = self._settings.reach
+        return reach * self._place + (1 - reach) * NEUTRAL

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aadstream.control.benefit import TUNING_DEPTH_DB, benefit
 from aadstream.control.mesd import LEVEL
 from aadstream.signals import Array, runs
 
@@ -28,6 +29,10 @@ class Switching:
     """The share of labelled time in which the sound leans to the attended side."""
     false_switches_per_min: float | None = None
     """How often the lean changes from the attended side to the other, per labelled minute."""
+    benefit: float | None = None
+    """The predicted gain in intelligibility: 1 for a perfect steer, 0 for none, and below 0 for harm."""
+    ignored_share: float | None = None
+    """The share of labelled time in which the sound leans to the other side."""
 
 
 def leans(steer: Array) -> Array:
@@ -57,7 +62,17 @@ def _switches(there: Array, sides: Array, hop_s: float) -> tuple[float | None, f
     return float(np.mean(arrived_s + judged_s)), held / after, len(arrived_s + judged_s), len(judged_s)
 
 
-def measure_switching(times_s: Array, steer: Array, sides: Array) -> Switching:
+def gain_movement_db(steer: Array, hop_s: float) -> float:
+    """By how much the gain moves from one second to the next, on average and at the default depth."""
+    lag = max(1, round(1 / hop_s))
+    if len(steer) <= lag:
+        return 0.0
+    return float(2 * TUNING_DEPTH_DB * np.abs(steer[lag:] - steer[:-lag]).mean() / (lag * hop_s))
+
+
+def measure_switching(
+    times_s: Array, steer: Array, sides: Array, depth_db: Array | float = TUNING_DEPTH_DB
+) -> Switching:
     """One value of each for every hop. `sides` is 1 for left, -1 for right and 0 for no label."""
     hop_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
     labelled_s, lean = np.count_nonzero(sides) * hop_s, leans(steer)
@@ -67,5 +82,9 @@ def measure_switching(times_s: Array, steer: Array, sides: Array) -> Switching:
     changes = leaning[1:][np.diff(lean[leaning]) != 0]
     false = np.count_nonzero(lean[changes] == -sides[changes])
     return Switching(
-        *_switches(there, sides, hop_s), float(there.sum() * hop_s / labelled_s), float(60 * false / labelled_s)
+        *_switches(there, sides, hop_s),
+        attended_share=float(there.sum() * hop_s / labelled_s),
+        false_switches_per_min=float(60 * false / labelled_s),
+        benefit=benefit(steer, sides, depth_db),
+        ignored_share=float(np.count_nonzero(lean * sides < 0) * hop_s / labelled_s),
     )

@@ -1,126 +1,102 @@
-"""Tuning the controllers by running them over held-out posteriors."""
+"""A controller's settings from the evidence that a decoder gives.
+
+A few minutes of held-out EEG cannot choose among many settings. They only say how strong the evidence is. The settings
+are then compared on a long imagined session with just that evidence.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from aadstream.control.base import ControllerSettings
-from aadstream.control.hmm import SUREST, HmmSettings
-from aadstream.control.markov import MAX_STATES, MarkovSettings
-from aadstream.control.mesd import MIN_STATES
-from aadstream.control.metrics import Switching, measure_switching
-from aadstream.signals import Array
+from aadstream.control.benefit import MEASURED_CAUTION, TUNING_DEPTH_DB, benefit
+from aadstream.control.evidence import Evidence, imagined_posteriors
+from aadstream.control.hmm import HmmSettings
+from aadstream.control.markov import MarkovSettings
+from aadstream.control.metrics import gain_movement_db
+from aadstream.control.posteriors import Posteriors
+from aadstream.signals import NEUTRAL, Array
 
-MAX_MISSED = 0.25
-"""A controller that never arrives in more than this share of switches has no comfort to speak of."""
-LONGEST_CHAIN = 161
+IMAGINED_MINUTES = 20.0
+PUMPING_COST = 0.04
+"""The benefit that a gain which moves by 1 dB a second is taken to cost. It grows with the square of that."""
+SWITCHES_PER_S = (0.05, 0.01, 1e-3, 1e-5)
+"""The first is what a filter expects of attention. The others are calmer, for a strict limit on false switches."""
+RESERVES = (1.0, 1.3)
+"""Asking for more evidence than the best depth needs costs little benefit, and makes the gain steadier."""
+STATES = (5, 7, 9, 13, 19, 29, 45)
+REACHES = (1.0, 0.8, 0.65, 0.5, 0.4, 0.28, 0.2, 0.1, 0.0)
+"""Below 0.3 the sound never counts as leaning, so there is always a chain with no false switches."""
+SHORTEST_WINDOW_S = 0.5
+LONGEST_WINDOW_S = {"markov": 1.0, "hmm": 2.0}
+"""A chain takes only each window's sign, and of long windows it gets too few."""
 
 
 @dataclass(frozen=True)
-class Posteriors:
-    """A decoder's output at every hop of EEG in which attention keeps changing."""
+class Aims:
+    false_switches: float | None = 1.0
+    """At most so many a minute, or None for any number."""
+    caution: float = MEASURED_CAUTION
 
-    hop_s: float
-    sides: Array
-    """1 for left and -1 for right."""
-    p_left: Mapping[float, Array]
-    """By window length; NaN where there is no decision."""
-    middle: int = 0
-    """A hop near the middle that no trial spans, or 0."""
-
-    def measure(self, steer: Array, part: slice = slice(None)) -> Switching:
-        return measure_switching(np.arange(len(steer[part])) * self.hop_s, steer[part], self.sides[part])
+    def allows(self, posteriors: Posteriors, steer: Array) -> bool:
+        if self.false_switches is None:
+            return True
+        return (posteriors.measure(steer).false_switches_per_min or 0.0) <= self.false_switches
 
 
-class Tried(NamedTuple):
+class Candidate(NamedTuple):
     settings: ControllerSettings
     steer: Array
+    """In the imagined session."""
 
 
-def run_controller(settings: ControllerSettings, posteriors: Posteriors) -> Array:
-    process = settings.build(posteriors.hop_s).process
-    return np.array([process(None if math.isnan(p) else p) for p in posteriors.p_left[settings.window_s].tolist()])
+def sure_log_odds(caution: float) -> float:
+    """The belief at which the full depth is the best steer. Below it, the best depth grows with the log odds.
 
-
-def try_all(candidates: Iterable[ControllerSettings], posteriors: Posteriors) -> list[Tried]:
-    return [Tried(settings, run_controller(settings, posteriors)) for settings in candidates]
-
-
-def best(tried: Sequence[Tried], posteriors: Posteriors, limit: float | None, part: slice = slice(None)) -> Tried:
-    """The one that leans to the attended side the most, within `limit` false switches a minute.
-
-    The best of many has been lucky, so its count must stay within the limit by one standard error. If none does, the
-    calmest is taken. Of equals, the first wins.
+    At the measured caution that is a belief of 95 %. With a caution of 1, the likelier side gets it all.
     """
-    minutes = len(posteriors.sides[part]) * posteriors.hop_s / 60
-
-    def rank(one: Tried) -> tuple[float, float, float]:
-        result = posteriors.measure(one.steer, part)
-        count = (result.false_switches_per_min or 0.0) * minutes
-        too_many = limit is not None and count + math.sqrt(count) > limit * minutes
-        return count * too_many, -(result.attended_share or 0.0), count
-
-    return min(tried, key=rank)
+    return max(0.01, math.log(19) * math.log(caution) / math.log(MEASURED_CAUTION))
 
 
-def cross_check(tried: Sequence[Tried], posteriors: Posteriors, limit: float | None) -> Switching | None:
-    """What `best` gives on trials that did not choose: each half is run with the other half's choice."""
-    if not posteriors.middle:
-        return None
-    first, second = slice(posteriors.middle), slice(posteriors.middle, None)
-    halves = best(tried, posteriors, limit, second).steer[first], best(tried, posteriors, limit, first).steer[second]
-    return posteriors.measure(np.concatenate(halves))
+def calibrated_filter(evidence: Evidence, caution: float) -> HmmSettings:
+    return HmmSettings(evidence.window_s, evidence.slope, SWITCHES_PER_S[0], sure_log_odds=sure_log_odds(caution))
 
 
-def unbeaten(points: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
-    """Of pairs of a cost and a merit, those that no other beats in both, cheapest first."""
-    kept: list[tuple[float, float]] = []
-    for cost, merit in sorted(points, key=lambda point: (point[0], -point[1])):
-        if not kept or merit > kept[-1][1]:
-            kept.append((cost, merit))
-    return tuple(kept)
+def _filters(evidence: Evidence, imagined: Posteriors, aims: Aims) -> Iterator[Candidate]:
+    calibrated = calibrated_filter(evidence, aims.caution)
+    for switches_per_s in SWITCHES_PER_S:
+        for reserve in RESERVES:
+            needed = reserve * sure_log_odds(aims.caution)
+            settings = replace(calibrated, switches_per_s=switches_per_s, sure_log_odds=needed)
+            yield Candidate(settings, imagined.steer(settings))
+    neutral = replace(calibrated, weight=0.0)
+    yield Candidate(neutral, imagined.steer(neutral))
 
 
-def chains(posteriors: Posteriors, start: MarkovSettings | None = None) -> Iterator[MarkovSettings]:
-    """Ever longer chains: first from `start`, which is MESD's, and then at each window length."""
-    firsts = [start] if start else []
-    for first in firsts + [MarkovSettings(window_s, MIN_STATES) for window_s in posteriors.p_left]:
-        states = first.states
-        longest = max(2 * states, min(LONGEST_CHAIN, 30 / first.window_s))
-        while states <= min(longest, MAX_STATES):
-            yield MarkovSettings(first.window_s, states)
-            states += 1 + states // 8
+def _chains(evidence: Evidence, imagined: Posteriors, aims: Aims) -> Iterator[Candidate]:
+    for states in STATES:
+        lean = imagined.steer(MarkovSettings(evidence.window_s, states)) - NEUTRAL
+        for reach in REACHES:
+            yield Candidate(MarkovSettings(evidence.window_s, states, reach), NEUTRAL + reach * lean)
 
 
-def calibration_slope(log_odds: Array, sides: Array) -> float:
-    """The factor on these log odds that makes them the most likely: logistic regression through zero."""
-    margins = log_odds * sides
-    slope = 0.0
-    for _ in range(50):  # Newton's method, with a slight ridge for classes that do not overlap
-        wrong = 0.5 - 0.5 * np.tanh(slope * margins / 2)
-        slope += (margins @ wrong - 0.01 * slope) / (margins**2 @ (wrong * (1 - wrong)) + 0.01)
-    return float(np.clip(slope, 0, 100))
-
-
-def filters(posteriors: Posteriors, start: MarkovSettings | None = None) -> Iterator[HmmSettings]:
-    """Calibrated forward filters from eager to stubborn, at each window length.
-
-    A weight of 1 gives the true probability. With more, the sound spends less time between the sides.
-    """
-    for window_s, p_left in posteriors.p_left.items():
-        decided = ~np.isnan(p_left)
-        p = np.clip(p_left[decided].astype(float), SUREST, 1 - SUREST)
-        slope = calibration_slope(np.log(p / (1 - p)), posteriors.sides[decided])
-        for weight in (1.0, 2.0, 4.0):
-            for switches_per_s in (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-7, 1e-9):
-                yield HmmSettings(window_s, slope, switches_per_s, weight)
-
-
-CANDIDATES: dict[str, Callable[[Posteriors, MarkovSettings | None], Iterable[ControllerSettings]]] = {
-    "markov": chains,
-    "hmm": filters,
+CANDIDATES: dict[str, Callable[[Evidence, Posteriors, Aims], Iterator[Candidate]]] = {
+    "markov": _chains,
+    "hmm": _filters,
 }
-"""For each controller, the settings that are tried, given MESD's chain if there is one."""
+"""For each controller, the settings that are compared at one window length. One of them must stay neutral."""
+
+
+def ranked(name: str, evidence: Sequence[Evidence], aims: Aims) -> Iterator[ControllerSettings]:
+    """The settings that keep to the limit in the imagined session, the most beneficial first."""
+    found = []
+    for one in [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]] or evidence:
+        imagined = imagined_posteriors(one.surely(one.trusted), IMAGINED_MINUTES)
+        for settings, steer in CANDIDATES[name](one, imagined, aims):
+            merit = benefit(steer, imagined.sides, TUNING_DEPTH_DB, aims.caution)
+            merit -= PUMPING_COST * gain_movement_db(steer, imagined.hop_s) ** 2
+            found.append((merit, settings, steer, imagined))
+    for _, settings, steer, imagined in sorted(found, key=lambda entry: -entry[0]):
+        if aims.allows(imagined, steer):
+            yield settings

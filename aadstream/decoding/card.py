@@ -7,13 +7,14 @@ from typing import Any
 from aadstream import limits
 from aadstream.control.base import ControllerSettings
 from aadstream.control.metrics import Switching
+from aadstream.control.outlook import Outlook
 from aadstream.control.registry import CONTROLLERS
 from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.eeg.quality import Position
 from aadstream.errors import InputError, check_range, choose
 from aadstream.schema import build, plain
 
-FORMAT = 3
+FORMAT = 4
 """Earlier formats lack some fields, whose defaults describe them."""
 METADATA_KEY = "aadstream"
 FEWEST_TRIALS = 8
@@ -35,11 +36,12 @@ class Tuning:
     measured: Switching | None = None
     predicted: dict[str, float] = field(default_factory=dict)
     frontier: tuple[tuple[float, float], ...] = ()
-    """The best pairs of switch time and comfort among all the settings tried."""
+    """Pairs of switch time and comfort: that of these settings, or before format 4 the best of all that were tried."""
     checked: Switching | None = None
     """As `measured`, but on trials that did not choose the settings."""
     calm_frontier: tuple[tuple[float, float], ...] = ()
-    """The best pairs of false switches a minute and attended share."""
+    """The same for false switches a minute and attended share."""
+    outlook: Outlook | None = None
 
     @property
     def expected(self) -> Switching | None:
@@ -75,6 +77,10 @@ class ModelCard:
     """The false switches a minute within which the controllers were tuned."""
     fixed_window: bool = False
     """The network takes windows of `min_window_s` only."""
+    caution: float | None = None
+    """How much worse wrong was taken to be than right is good. None if the controllers were not tuned for benefit."""
+    shift_tested: bool = False
+    """`p_value` is against shifted envelopes, and not from the trials' sides."""
 
     def __post_init__(self) -> None:
         check_range("The number of channels", len(self.channels), 2, limits.MAX_CHANNELS)
@@ -117,12 +123,19 @@ class ModelCard:
         cautions = []
         if not self.above_chance:
             trials = self.provenance.get("trials")
-            few = f" (it takes {FEWEST_TRIALS} to tell)" if isinstance(trials, int) and trials < FEWEST_TRIALS else ""
+            too_few = isinstance(trials, int) and trials < FEWEST_TRIALS and not self.shift_tested
+            few = f" (it takes {FEWEST_TRIALS} to tell)" if too_few else ""
             cautions.append(f"The model was not above chance on held-out trials{few}: its output may mean nothing.")
-        if any(one.measured and not one.calm_frontier for one in self.controllers.values()):
+        tuned_otherwise = self.caution is None and any(one.measured for one in self.controllers.values())
+        if tuned_otherwise and not any(one.calm_frontier for one in self.controllers.values()):
             cautions.append(
                 "The model's controllers were tuned for the quickest switch, so the sound may flap from side to side. "
-                "Training it again will calm it."
+                "Training it again will calm it, and help the listener."
+            )
+        elif tuned_otherwise:
+            cautions.append(
+                "The model's controllers were tuned for time on the attended side, so they steer further than their "
+                "evidence warrants. Training it again will help the listener."
             )
         if self.provenance.get("network"):
             cautions.append(

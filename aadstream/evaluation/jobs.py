@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from aadstream import memory
-from aadstream.control.tuning import Posteriors
+from aadstream.control.posteriors import Posteriors
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.evaluation.cache import Index, Stored, digest, eye_channels, filter_again, load_trials, view_of
@@ -22,6 +22,7 @@ from aadstream.training.data import Data
 from aadstream.training.electrodes import check_count, choose_electrodes
 from aadstream.training.examples import Example, View
 from aadstream.training.scoring import TrialResult
+from aadstream.training.shift_test import shifted_sums
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds, shuffle_labels
 
 BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 14), "beta": (14, 32)}
@@ -80,6 +81,8 @@ class SubjectResult:
     windows: dict[str, tuple[TrialResult, ...]]
     bands: dict[str, tuple[TrialResult, ...]] = field(default_factory=dict)
     switches: Switches | None = None
+    shifted: tuple[float, ...] = ()
+    """For an envelope decoder, its `shifted_sums`."""
 
 
 @dataclass(frozen=True)
@@ -206,6 +209,8 @@ def run_job(job: Job, cache: Path) -> dict[str, Any]:
         result = SubjectResult({str(w): tuple(scoring.score_trials(model, own, w)) for w in job.windows_s})
         if job.bands:
             result = replace(result, bands=_band_results(model, own, judged_window_s(job.entry, job.windows_s)))
+        if job.controllers and job.entry.shift_tested:
+            result = replace(result, shifted=shifted_sums(model, own, judged_window_s(job.entry, job.windows_s)))
         short_s = [w for w in job.windows_s if w <= max(scoring.CONTROL_WINDOW_S, job.windows_s[0])]
         if job.controllers and (found := scoring.switching_posteriors(model, own, short_s)):
             p_left = {str(w): tuple(p.astype(float).round(5).tolist()) for w, p in found.p_left.items()}

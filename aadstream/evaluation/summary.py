@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from aadstream.control.mesd import mesd
-from aadstream.control.tuning import best, run_controller
+from aadstream.control.registry import CONTROLLERS
 from aadstream.evaluation.audit import audit
 from aadstream.evaluation.experiment import Entry, Experiment, Published
 from aadstream.evaluation.jobs import ACROSS, MAIN, Job, JobResult, SubjectResult, honest_split, judged_window_s
 from aadstream.files.outputs import csv_text, replacing
 from aadstream.training import scoring, statistics
-from aadstream.training.controllers import best_measured_point, try_both
+from aadstream.training.controllers import best_measured_point, choose_settings
 from aadstream.training.scoring import TrialResult, accuracy
+from aadstream.training.shift_test import shifted_p_value
 from aadstream.training.splits import LEAKY
 
 COLUMNS = (
@@ -36,7 +37,7 @@ COLUMNS = (
     "mean_guess_mae",
 )
 _OTHERS_TO_TUNE_ON = 4
-_STEERING = "attended_share", "false_switches_per_min", "switch_s", "comfort"
+_STEERING = "benefit", "attended_share", "ignored_share", "false_switches_per_min", "switch_s", "comfort"
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,9 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
             for tests in (tuning_tests, running_tests)
         )
         point = best_measured_point({w: value for w, value in _curve(tuning_tests).items() if w in tuning.p_left})
-        limit = own[0].job.entry.false_switches
-        for name, tried in try_both(point, tuning, limit).items():
-            measured[name].append(running.measure(run_controller(best(tried, tuning, limit).settings, running)))
+        for name in CONTROLLERS:
+            settings = choose_settings(name, point, tuning, own[0].job.entry.aims)
+            measured[name].append(running.measure(running.steer(settings)))
 
     def mean(values: list[float | None]) -> float | None:
         return None if None in values else float(np.mean(np.array(values)))
@@ -136,11 +137,14 @@ def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -
                 "chance": statistics.chance_level(len(hits)),
             }
         )
+    p_value = statistics.side_p_value(judged) if judged else None
+    if judged and (shifted := [test.result.shifted for test in own if test.result.shifted]):
+        p_value = shifted_p_value(shifted)
     return {
         "curve": points,
         "trials": len(judged),
-        "p_value": statistics.side_p_value(judged) if judged else None,
-        "above_chance": bool(judged) and statistics.above_chance(judged),
+        "p_value": p_value,
+        "above_chance": p_value is not None and p_value < statistics.ALPHA and accuracy(judged) > 0.5,
         "mesd_s": point.mesd_s if point else None,
         "controllers": _controllers(own, others),
     }
@@ -180,7 +184,12 @@ def _side_result(tests: Sequence[Tested]) -> dict[str, Any]:
         runs = [one["controllers"][name] for one in subjects.values() if name in one["controllers"]]
         controllers[name] = {
             figure: _median(
-                [run[figure] or 0.0 if figure in ("comfort", "attended_share") else run[figure] for run in runs]
+                [
+                    run[figure] or 0.0
+                    if figure in ("comfort", "benefit", "attended_share", "ignored_share")
+                    else run[figure]
+                    for run in runs
+                ]
             )
             for figure in _STEERING
         }

@@ -12,7 +12,7 @@ import soxr
 from matplotlib.figure import Figure
 
 from aadstream.files.outputs import replacing
-from aadstream.formatting import figure
+from aadstream.formatting import BENEFIT_WORDS, figure
 from aadstream.signals import Array
 
 CLIP_RATE_HZ = 24_000
@@ -49,6 +49,7 @@ def write_page(path: Path, template: str, **values: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.globals["benefit_words"] = BENEFIT_WORDS
     templates.filters["figure"] = figure
     with replacing(path) as scratch:
         scratch.write_text(templates.get_template(template).render(values), encoding="utf-8", errors="replace")

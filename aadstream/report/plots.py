@@ -1,6 +1,6 @@
 """The plots that reports share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from aadstream.control.metrics import Switching
 from aadstream.eeg.quality import Position
 from aadstream.signals import Array
 
@@ -35,20 +34,6 @@ def window_axis(axes: Axes, windows_s: Sequence[float]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
     axes.axhline(0.5, color=FAINT, linestyle=":")
-
-
-def controller_choices(
-    axes: Axes, frontiers: Mapping[str, Sequence[tuple[float, float]]], chosen: Mapping[str, Switching | None]
-) -> None:
-    """Each controller's best pairs of false switches and attended share as a line, and the one in use as a ring."""
-    for index, (name, points) in enumerate(frontiers.items()):
-        axes.plot(*zip(*points, strict=True), ".-", color=f"C{index}", label=name)
-        if (one := chosen[name]) and one.attended_share is not None:
-            ring = one.false_switches_per_min or 0.0, one.attended_share
-            axes.plot(*ring, "o", color=f"C{index}", markersize=12, fillstyle="none")
-    axes.set(xlabel="false switches a minute", ylabel="time on the attended side")
-    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
-    axes.legend(frameon=False, loc="lower right")
 
 
 def flatten(positions: Array) -> Array:

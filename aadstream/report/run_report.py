@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.decisions import STATUSES
+from aadstream.errors import InputError
 from aadstream.report.html import image, sounds, write_page
-from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, controller_choices, panels, window_axis
+from aadstream.report.plots import FAINT, INK, LEFT, RIGHT, literal, panels, window_axis
 from aadstream.session.clips import settled_s
 from aadstream.session.outcome import Run
 from aadstream.session.sound import PATTERN_AZIMUTHS_DEG
 from aadstream.signals import Array, runs
 from aadstream.study.logbook import shown_rows
+from aadstream.study.response import Response, measure_response
 
 _MOST_POINTS = 3000
 
@@ -71,11 +73,41 @@ def _model(card: ModelCard) -> Figure:
     windows_s = [point.window_s for point in card.curve]
     curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
     window_axis(curve, windows_s)
-    frontiers = {name: tuning.calm_frontier for name, tuning in card.controllers.items() if tuning.calm_frontier}
-    controllers.set_visible(bool(frontiers))
-    if frontiers:
-        controller_choices(controllers, frontiers, {name: tuning.measured for name, tuning in card.controllers.items()})
+    outlooks = {name: tuning.outlook for name, tuning in card.controllers.items() if tuning.outlook}
+    controllers.set_visible(bool(outlooks))
+    for name, outlook in outlooks.items():
+        interval = [[outlook.benefit - outlook.low], [outlook.high - outlook.benefit]]
+        controllers.barh(name, outlook.benefit, 0.5, xerr=interval, color=LEFT, ecolor=INK, capsize=5)
+    controllers.axvline(0, color=FAINT)
+    controllers.set(xlabel="benefit to expect (0 is none, 1 is a perfect steer)", xlim=(-0.3, 1), ylim=(-0.7, 1.7))
     return plot
+
+
+def _response(response: Response) -> Figure:
+    plot, (channels, whole) = panels(10, 3, 2)
+    largest = int(np.abs(response.attended).max(axis=0).argmax())
+    channels.plot(response.lags_ms, response.attended, color=FAINT, linewidth=0.5)
+    name = literal(response.channels[largest])
+    channels.plot(response.lags_ms, response.attended[:, largest], color=INK, label=name)
+    channels.set(ylabel="each channel, attended talker")
+    whole.plot(response.lags_ms, response.attended.std(axis=1), color=INK, label="attended")
+    whole.plot(response.lags_ms, response.ignored.std(axis=1), "--", color=FAINT, label="ignored")
+    whole.set(ylabel="global field power", ylim=(0, None))
+    for axes in (channels, whole):
+        axes.axvline(0, color=FAINT, linestyle=":")
+        axes.set(xlabel="time after the sound (ms)", yticks=[0])
+        axes.legend(frameon=False)
+    return plot
+
+
+def _response_image(run: Run) -> str | None:
+    """Of a calibration that ran to its end."""
+    if run.summary["mode"] != "calibrate" or not (run.card or "model_check" in run.summary):
+        return None
+    try:
+        return image(_response(measure_response(run.folder / "session.xdf")))
+    except InputError:  # the EEG has been moved away, or holds no envelopes
+        return None
 
 
 def write_report(run: Run) -> None:
@@ -92,5 +124,6 @@ def write_report(run: Run) -> None:
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
         model=image(_model(card)) if card and card.curve and card.controllers else None,
+        response=_response_image(run),
         details=json.dumps(run.summary, indent=2, ensure_ascii=False),
     )

@@ -16,6 +16,8 @@ from aadstream.study import joint, logbook
 TITLES = {
     "correct": "Share of questions answered correctly",
     "answer_rt_s": "Seconds to answer",
+    "benefit": "Predicted benefit (1 is a perfect steer, 0 is none, and below 0 is harm)",
+    "ignored_share": "Share of the time that the sound leaned to the other side",
     "attended_share": "Share of the time that the sound leaned to the attended side (0 while it stays neutral)",
     "false_switches_per_min": "False switches a minute",
     "accuracy": "The decoder's accuracy",

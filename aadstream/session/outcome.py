@@ -100,12 +100,15 @@ def figures(track: Track, sides: Array) -> dict[str, Any]:
     times_s, bypassed = track["time_s"], track["depth_db"] == 0
     decided = (sides != 0) & (track["status"] == STATUSES.index("ok"))
     hop_s = float(np.median(np.diff(times_s))) if len(track) > 1 else 0.0
-    heard, steered = (measure_switching(times_s, track["applied"], some) for some in (sides, sides * ~bypassed))
+    heard = measure_switching(times_s, track["applied"], sides, track["depth_db"])
+    steered = measure_switching(times_s, track["applied"], sides * ~bypassed)
     return {
         "accuracy": np.mean(((track["p_left"] - 0.5) * sides > 0)[decided])
         if decided.sum() * hop_s >= LEAST_S
         else None,
+        "benefit": heard.benefit,
         "attended_share": heard.attended_share,
+        "ignored_share": heard.ignored_share,
         "false_switches_per_min": heard.false_switches_per_min,
         "switch_s": steered.switch_s,
         "comfort": steered.comfort,

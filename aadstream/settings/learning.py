@@ -44,7 +44,7 @@ def _number_or_none(value: Any) -> Any:
 class MethodSettings(Group):
     heading = "The decoder"
     decoder: str = setting(
-        "cnn", "cnn, csp, linear, another from docs/decoders.md, or your own as FILE.py:NAME.", "NAME"
+        "cnn", "cnn, csp, cca, linear, another from docs/decoders.md, or your own as FILE.py:NAME.", "NAME"
     )
     recipe: str = setting("default", "Our training recipe, or the published one.", choices=("default", "paper"))
     epochs: int | None = setting(None, "Passes over the data.", "N", within=(1, 100_000), unset="the recipe's")
@@ -57,6 +57,13 @@ class MethodSettings(Group):
         "N|none",
         within=(0, 1000),
         tidy=_number_or_none,
+    )
+    caution: float | None = setting(
+        None,
+        "How much worse steering to the wrong talker is than steering to the right one is good.",
+        "RATIO",
+        within=(1, 100),
+        unset="3.4, as measured",
     )
     image_size: int = setting(64, "The gadf decoders' image size.", "PIXELS", within=(16, 1024))
     fixed_window: bool = setting(False, "Use the network only on windows as long as those it was trained on.")

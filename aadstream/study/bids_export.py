@@ -34,6 +34,8 @@ _DESCRIPTIONS = {
     "answer_rt_s": "Seconds from the question to the answer",
     "accuracy": "The decoder's accuracy in this trial",
     "attended_share": "The share of the trial in which the sound leaned to the attended side",
+    "benefit": "The predicted benefit of the steer: 1 for a perfect one, 0 for none, and below 0 for harm",
+    "ignored_share": "The share of the trial in which the sound leaned to the other side",
     "false_switches_per_min": "How often a minute the sound swung to the other side",
     "level_db_spl": "The mean level at the louder ear",
     logbook.CHANGED: "The settings that had been changed on purpose since the participant's first session",

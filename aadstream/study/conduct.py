@@ -88,6 +88,8 @@ def conduct(
     """`facts` go into the summary."""
     sounds, which = prepare_sounds(protocol, settings, output, warnings)
     sham = _sham(place, protocol)
+    if rehearsal:
+        rehearsal.prepare(place.waiting)
     view = View("text", protocol.texts.wait, language=protocol.texts.language)
     stage = Stage(trials=len(protocol.trials), blind=protocol.blind, view=view)
     with (

@@ -17,7 +17,7 @@ from aadstream.session.outcome import START
 from aadstream.study import logbook
 
 FORMAT = 1
-_MEASURES = ("attended_share", "false_switches_per_min", "accuracy", "level_db_spl")
+_MEASURES = ("benefit", "attended_share", "ignored_share", "false_switches_per_min", "accuracy", "level_db_spl")
 
 
 def _interval(values: Sequence[float]) -> dict[str, Any]:

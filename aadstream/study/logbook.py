@@ -30,7 +30,8 @@ COLUMNS += (
 )
 COLUMNS += ("level_db_spl", "reason", "recording", "start_s", "stop_s")
 CHANGED = "changed_settings"
-"""The last column. Folders of version 0.1 get it when they are resumed."""
+LATER_COLUMNS = "benefit", "ignored_share", CHANGED
+"""These follow the ratings. Folders of version 0.1 get them when they are resumed."""
 SKIPPED, KILLED = "skipped", "the session was killed"
 
 
@@ -85,6 +86,8 @@ def shown_rows(part: Path) -> list[dict[str, str]]:
     rows = [row for row in read_rows(folder) if (folder / row["recording"]).parent == part]
     hidden = "participant", "recording", "stop_s", "sham_source", "block", "steering"
     names = [name for name in (rows[0] if rows else ()) if name not in hidden and any(row[name] for row in rows)]
+    if "benefit" in names:  # beside the shares that it sums up
+        names.insert(names.index("completed") + 1, names.pop(names.index("benefit")))
     return [{name: row[name] for name in names if not name.endswith("_rt_s")} for row in rows]
 
 
@@ -101,7 +104,7 @@ class Logbook:
         self._folder, self._plan = folder, plan
         self._changes = "; ".join(changes)
         ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
-        self._columns = [*COLUMNS, *ratings, CHANGED]
+        self._columns = [*COLUMNS, *ratings, *LATER_COLUMNS]
         self._recording = (part / "session.xdf").relative_to(folder).as_posix()
         killed = read_plan(folder).get("under_way") if (folder / PLAN).exists() else None
         if not (folder / TRIALS).exists():

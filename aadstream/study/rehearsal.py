@@ -2,7 +2,7 @@
 
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -40,6 +40,11 @@ class Rehearsal:
         self._header = eeg_header(self.name, channels, (), self._listener.rate_hz, simulated="true")
         self._now: tuple[CuedTrial | None, Side | None, float] = None, None, 0.0
         self._calls = 0
+
+    def prepare(self, trials: Sequence[CuedTrial]) -> None:
+        """Works out the envelopes now, since that would hold up the EEG in a trial."""
+        for trial in trials if self._envelopes else ():
+            talker_envelopes(trial.talkers, "gammatone", np.zeros(1))
 
     def attending(self, trial: CuedTrial, side: Side | None) -> None:
         """Is called at the cue, as the sound starts, at each change of side, and with None at the end."""

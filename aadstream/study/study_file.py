@@ -16,7 +16,7 @@ from aadstream.schema import build, convert, flat_fields, from_versioned
 from aadstream.settings.groups import BeamSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings, from_keys, overridden
-from aadstream.study.logbook import CHANGED, COLUMNS
+from aadstream.study.logbook import COLUMNS
 from aadstream.study.protocol import MOST_OPTIONS, Condition, CuedTrial, Protocol, Rating, Texts
 
 FORMAT = 1
@@ -40,7 +40,7 @@ class _Keys:
 
     def __post_init__(self) -> None:
         Plan(cue_seconds=self.cue_seconds, rest_seconds=self.rest_seconds)
-        names = [*COLUMNS, CHANGED, *(name for one in self.ratings for name in (one.name, f"{one.name}_rt_s"))]
+        names = [*COLUMNS, *(name for one in self.ratings for name in (one.name, f"{one.name}_rt_s"))]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The results already have a column {twice[0]!r}. Give that rating another name.")
 

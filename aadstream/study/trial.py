@@ -117,7 +117,8 @@ class TrialRun:
         track = Track()
         track.extend(self._rows)
         found = figures(track, np.array(self._sides, np.int8))
-        return {name: found[name] for name in ("accuracy", "attended_share", "false_switches_per_min")}
+        names = "accuracy", "benefit", "attended_share", "ignored_share", "false_switches_per_min"
+        return {name: found[name] for name in names}
 
     @property
     def own_steer(self) -> Array:

@@ -1,50 +1,47 @@
-"""Whether a calibration's model is good enough to go live, in plain words."""
+"""Whether a calibration's model will help its listener, in plain words."""
 
-from aadstream.control.metrics import Switching
+from aadstream.control.outlook import Outlook
 from aadstream.decoding.card import FEWEST_TRIALS, ModelCard
 from aadstream.files.outputs import write_json
-from aadstream.formatting import steering_words
+from aadstream.formatting import BENEFIT_WORDS, outlook_words
 from aadstream.session.outcome import Run
 from aadstream.study.logbook import read_rows
 
-FEASIBLE_MESD_S = 5.0
-"""What the locus CNN paper takes as the slowest switch that is of practical use."""
-LEAST_SHARE = 0.6
-_NOT = "This model is NOT good enough to go live:"
+_CHECK = "Check the electrodes with `aadstream doctor`, and make sure that the listener follows the cues."
 
 
-def _follows_in_time(result: Switching) -> bool:
-    return result.switch_s is not None and result.switch_s <= 2 * FEASIBLE_MESD_S
-
-
-def _merit(result: Switching, card: ModelCard) -> tuple[bool, float]:
-    """Of controllers that are good enough, a calm one comes first."""
-    share = result.attended_share or 0.0
-    return _follows_in_time(result) and share >= LEAST_SHARE and not card.too_restless(result), share
+def _best(card: ModelCard) -> tuple[str, Outlook] | None:
+    """Of the controllers that help, a calm one comes first."""
+    merits = {}
+    for name, tuning in card.controllers.items():
+        if tuning.outlook:
+            calm = tuning.expected is None or not card.too_restless(tuning.expected)
+            outlook = tuning.outlook
+            merits[outlook.helps, outlook.helps and calm, outlook.benefit, outlook.high] = name, outlook
+    return merits[max(merits)] if merits else None
 
 
 def verdict(card: ModelCard | None) -> tuple[bool, str]:
+    """Whether it helps, and one of three statements: it does, it does not, or more EEG is needed to tell."""
     if card is None:
         return False, "There is no model: the calibration ended before one was trained. Run it again, to the end."
-    if card.provenance.get("trials", FEWEST_TRIALS) < FEWEST_TRIALS:
-        return False, f"{_NOT} it takes {FEWEST_TRIALS} trials to tell it from guessing."
-    results = {name: one.expected for name, one in card.controllers.items() if one.expected}
-    if not card.above_chance or card.mesd_s is None or not results:
-        return False, (
-            f"{_NOT} on trials that it had not seen, it did no better than guessing. Check the electrodes with "
-            "`aadstream doctor`, make sure that the listener follows the cues, and record more trials."
-        )
-    name = max(results, key=lambda name: _merit(results[name], card))
-    best, figures = results[name], f"With --controller {name}, expect this: {steering_words(vars(results[name]))}."
-    quick = card.mesd_s <= FEASIBLE_MESD_S and _follows_in_time(best)
-    if not quick or (best.attended_share is not None and best.attended_share < LEAST_SHARE):
-        fault = (
-            f"on the attended side under {LEAST_SHARE:.0%} of the time" if quick else "too slow to follow a listener"
-        )
-        return False, f"{_NOT} it beats guessing, but is {fault}. {figures} Record more trials."
-    return True, (
-        f"This model is good enough to go live: it beats guessing on trials that it had not seen. {figures} "
-        "`aadstream evaluate` checks it for gaze."
+    best = _best(card)
+    if best is None:
+        return False, "This model is from version 0.1, which predicted no benefit. Train it again for a verdict."
+    name, outlook = best
+    figures = f"With --controller {name}, expect {outlook_words(outlook)}. {BENEFIT_WORDS}"
+    if outlook.helps and card.above_chance:
+        gaze = "" if card.shift_tested else " `aadstream evaluate` checks it for gaze."
+        return True, f"This model helps, and is good enough to go live. {figures}{gaze}"
+    if outlook.useless:
+        return False, f"This model does NOT help. {figures} {_CHECK} Another --decoder may suit them better."
+    recorded_min = card.provenance.get("seconds", 0) / 60
+    needed = f"About {outlook.more_minutes or max(1, round(recorded_min / 2))} more minutes of trials are needed"
+    if not card.shift_tested and card.provenance.get("trials", FEWEST_TRIALS) < FEWEST_TRIALS:
+        needed += f", and at least {FEWEST_TRIALS} trials in all,"
+    return False, (
+        f"{needed} to tell whether this model helps. {figures} Calibrate again into another folder, and give "
+        "`aadstream train` both folders' session.xdf."
     )
 
 

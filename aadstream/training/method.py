@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 from aadstream import limits
+from aadstream.control.benefit import MEASURED_CAUTION
+from aadstream.control.tuning import Aims
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose, require_extra
@@ -59,6 +61,15 @@ class Method(MethodSettings):
     @property
     def window_s(self) -> float:
         return self.kind.window_s if self.window is None else self.window
+
+    @property
+    def aims(self) -> Aims:
+        return Aims(self.false_switches, self.caution or MEASURED_CAUTION)
+
+    @property
+    def shift_tested(self) -> bool:
+        """Whether it decides by the envelopes alone, so that shifting them leaves it nothing."""
+        return self.kind.takes_envelopes and not self.kind.needs_sides
 
     def inputs(self) -> list[Path]:
         return [Path(self.decoder.source)] if isinstance(self.decoder, OwnDecoder) else []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aadstream.control.tuning import Posteriors
+from aadstream.control.posteriors import Posteriors
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.model import Model
 from aadstream.settings.learning import ComparisonSettings

@@ -9,6 +9,7 @@ import numpy as np
 
 from aadstream import __version__
 from aadstream.control.mesd import mesd
+from aadstream.control.tuning import SHORTEST_WINDOW_S
 from aadstream.decoding.card import CurvePoint, ModelCard
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose
@@ -26,6 +27,7 @@ from aadstream.training.examples import Example, View, check_size
 from aadstream.training.export import with_card
 from aadstream.training.given_network import GivenNetwork
 from aadstream.training.method import Method
+from aadstream.training.shift_test import shifted_p_value, shifted_sums
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
 
 FOLDS = 5
@@ -46,11 +48,16 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
     curve = {window_s: scoring.accuracy(some) for window_s, some in results.items() if some}
     if not curve:
         raise InputError("No held-out trial has a clean window. Give longer trials, and check the EEG's quality.")
-    judged = results[min(curve, key=lambda window_s: abs(window_s - method.window_s))]
+    judged_s = min(curve, key=lambda window_s: abs(window_s - method.window_s))
+    if method.shift_tested:
+        p_value = shifted_p_value([shifted_sums(model, examples, judged_s) for model, examples, _ in held_out])
+    else:
+        p_value = statistics.side_p_value(results[judged_s])
     point = mesd(list(curve), list(curve.values()))
-    windows_s = {w for w in curve if w <= max(scoring.CONTROL_WINDOW_S, min(curve))} | {
-        point.window_s if point else min(curve)
-    }
+    windows_s = {w for w in curve if SHORTEST_WINDOW_S <= w <= scoring.CONTROL_WINDOW_S}
+    windows_s = windows_s or {min(curve, key=lambda window_s: abs(window_s - 1))}
+    if point and method.false_switches is None:
+        windows_s.add(point.window_s)
     stretch_s = float(np.clip(3 * point.mesd_s if point else 0, scoring.STRETCH_S, 120))
     parts = []
     for index, (model, examples, _) in enumerate(held_out):
@@ -59,10 +66,12 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
     return replace(
         card,
         curve=tuple(CurvePoint(*entry) for entry in curve.items()),
-        above_chance=statistics.above_chance(judged),
-        p_value=statistics.side_p_value(judged),
+        above_chance=p_value < statistics.ALPHA and curve[judged_s] > 0.5,
+        p_value=p_value,
+        shift_tested=method.shift_tested,
         mesd_s=point.mesd_s if point else None,
-        controllers=tune(point, scoring.chain_posteriors([part for part in parts if part]), method.false_switches),
+        controllers=tune(point, scoring.chain_posteriors([part for part in parts if part]), method.aims),
+        caution=method.aims.caution,
         false_switch_limit=method.false_switches,
     )
 

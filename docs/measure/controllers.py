@@ -35,16 +35,30 @@ def measure(data: Path) -> Iterator[tuple[str, list[list[str]]]]:
         with TemporaryDirectory() as folder:
             sessions = list(new_session(Path(folder), person))
         results = [measure_switching(*one) for one in sessions]
-        figures[str(person)] = [[100 * one.attended_share, one.false_switches_per_min, one.switch_s] for one in results]
+        figures[str(person)] = [
+            [one.benefit, 100 * one.attended_share, 100 * one.ignored_share, one.false_switches_per_min, one.switch_s]
+            for one in results
+        ]
         for one, name, (times_s, steer, sides) in zip(axes, CONTROLLERS, sessions, strict=True) if person == 1 else ():
             for side, colour in ((1, LEFT), (-1, RIGHT)):
                 one.fill_between(times_s, 0.5, 0.5 + side / 2, sides == side, color=colour, alpha=0.22, linewidth=0)
             one.plot(times_s, steer, color=INK)
             one.set(xlim=(0, SHOWN_S), title=name, xlabel="time (s)", yticks=[0, 1], yticklabels=["right", "left"])
     plot.savefig(Path(__file__).parents[1] / "images" / "controllers.png", dpi=80)
-    figures["mean"] = np.mean(list(figures.values()), axis=0)
-    titles = "on the attended side", "false switches a minute", "switch time"
-    rows = [["listener", *(f"{name}: {title}" for name in CONTROLLERS for title in titles)]]
-    for name, both in figures.items():
-        rows.append([name, *(cell for a, b, c in both for cell in (f"{a:.0f} %", f"{b:.2f}", f"{c:.1f} s"))])
+    rows = [
+        [
+            "controller",
+            "mean benefit",
+            "worst listener",
+            "attended / other side",
+            "false switches a minute",
+            "switch time",
+        ]
+    ]
+    for name, each in zip(CONTROLLERS, np.swapaxes(list(figures.values()), 0, 1), strict=True):
+        benefit, attended, ignored, false_switches, switch_s = each.mean(axis=0)
+        benefits = f"{benefit:+.2f}", f"{each[:, 0].min():+.2f}"
+        rows.append(
+            [name, *benefits, f"{attended:.0f} % / {ignored:.0f} %", f"{false_switches:.2f}", f"{switch_s:.1f} s"]
+        )
     yield "controllers", rows

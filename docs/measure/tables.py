@@ -1,6 +1,6 @@
 """Measures the tables in the docs, and writes them between their markers.
 
-    python -m docs.measure.tables flags beams controllers eegbci electrodes dtu decoders pooled
+    python -m docs.measure.tables flags beams controllers real_loop curve eegbci electrodes dtu decoders pooled
 
 All but `flags`, `controllers`, `decoders` and `pooled` need the public recordings that `AADSTREAM_TEST_DATA` names.
 """

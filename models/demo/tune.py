@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aadstream.control.mesd import mesd
+from aadstream.control.tuning import Aims
 from aadstream.decoding.model import load_model
 from aadstream.recordings.sources import open_recording
 from aadstream.settings.groups import SourceSettings
@@ -25,8 +26,10 @@ for person in range(1013, 1019):
         write_xdf(path := Path(folder) / "a.xdf", Listener(person, person), plan_trials(300, person), "listener")
         view = View(card.channels, card.positions, card.front_end)
         examples = Data().examples(open_recording(path, SourceSettings()), view, "side")
-    parts.append(scoring.switching_posteriors(model, examples, sorted({0.13, 0.25, 0.5, 1.0, point.window_s})))
-card = replace(card, controllers=tune(point, scoring.chain_posteriors(parts), 1.0), false_switch_limit=1.0)
+    parts.append(scoring.switching_posteriors(model, examples, [0.5, 1.0, 2.0]))
+aims = Aims()
+controllers = tune(point, scoring.chain_posteriors(parts), aims)
+card = replace(card, controllers=controllers, false_switch_limit=aims.false_switches, caution=aims.caution)
 DEMO_MODEL.write_bytes(with_card(model.content, card))
 for name, tuning in card.controllers.items():
-    print(name, tuning.settings, tuning.checked)
+    print(name, tuning.settings, tuning.checked, tuning.outlook)

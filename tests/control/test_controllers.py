@@ -1,14 +1,19 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import signal, special, stats
 
 from aadstream.control import tuning
+from aadstream.control.benefit import MEASURED_CAUTION, benefit, gain_at
+from aadstream.control.evidence import Evidence, measure_evidence
 from aadstream.control.hmm import HmmSettings
 from aadstream.control.markov import MarkovSettings
 from aadstream.control.mesd import expected_comfort, mesd
-from aadstream.control.metrics import Switching, measure_switching
+from aadstream.control.metrics import Switching, gain_movement_db, measure_switching
+from aadstream.control.outlook import outlook
+from aadstream.control.posteriors import Posteriors
+from aadstream.control.registry import CONTROLLERS
+from aadstream.schema import build
+from aadstream.training.calibration import calibration_slope
 from aadstream.training.controllers import tune
 from tests.support import noise
 
@@ -24,7 +29,7 @@ def posteriors(accuracy, memory=0.0, window_s=0.25, hops=40_000):
     """Calibrated, with errors that persist by `memory` from one hop to the next."""
     sides, shift = np.resize(np.repeat([1, -1], 480), hops), stats.norm.ppf(accuracy)
     errors = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise(hops))
-    return tuning.Posteriors(HOP_S, sides, {window_s: special.expit(2 * shift * (shift * sides + errors))})
+    return Posteriors(HOP_S, sides, {window_s: special.expit(2 * shift * (shift * sides + errors))})
 
 
 @pytest.mark.parametrize("p", [0.6, 0.7, 0.85])
@@ -110,42 +115,89 @@ def test_a_controller_that_flaps_or_never_moves_is_seen_for_what_it_is():
     assert wavering.false_switches_per_min == 0  # going to neutral and back is no change of side
 
 
-@pytest.fixture(scope="module")
-def tuned():
-    some = replace(posteriors(0.7, memory=0.6, hops=19_200), middle=9600)
-    return some, {limit: tune(mesd([0.25], [0.7]), some, limit) for limit in (0.2, 1.0, 5.0, None)}
+def test_benefit_follows_the_measured_curve_and_counts_bypassed_time_as_none():
+    mbstoi = np.array([-0.325, -0.241, -0.153, -0.069, 0, 0.047, 0.073, 0.087, 0.095])
+    found = [measured(0.5 + SIDES * lean / 2, SIDES).benefit for lean in np.linspace(-1, 1, 9)]
+    assert found == pytest.approx(mbstoi / 0.095, abs=0.04) and (found[4], found[8]) == (0, 1)
+    half_bypassed = np.where(np.arange(640) < 320, 30.0, 0.0)
+    assert benefit(SIDES > 0, SIDES, half_bypassed) == pytest.approx(0.5)
+    assert benefit(SIDES > 0, SIDES, 0.0) == 0 and -5.5 < benefit(SIDES < 0, SIDES, 120.0) < -3.4
+    late = measured(LATE, SIDES)
+    assert (late.attended_share, late.ignored_share) == (580 / 640, 60 / 640)
+
+
+def test_the_filters_depth_is_nearly_the_best_for_each_belief():
+    depths_db = np.linspace(0, 12, 121)
+    for belief in (0.6, 0.7, 0.8, 0.9, 0.95, 0.99):
+        expected = belief * gain_at(depths_db) + (1 - belief) * gain_at(-depths_db)
+        ours_db = 12 * min(1, special.logit(belief) / tuning.sure_log_odds(MEASURED_CAUTION))
+        assert np.interp(ours_db, depths_db, expected) > expected.max() - 0.02 * gain_at(12)
+
+
+def tuned(accuracy, aims=tuning.Aims()):
+    """Ten minutes of overlapping windows of 0.5 s, whose log odds are far too sure."""
+    hops = 9600
+    some = posteriors(accuracy, window_s=0.5, hops=hops)
+    overlapping = signal.lfilter(np.ones(8), 1, noise(hops)) / np.sqrt(8)
+    shift = stats.norm.ppf(accuracy)
+    some = Posteriors(HOP_S, some.sides, {0.5: special.expit(5 * (shift * some.sides + overlapping))}, hops // 2)
+    tunings = tune(mesd([0.5], [accuracy]), some, aims)
+    return tunings, {name: some.steer(build(CONTROLLERS[name], one.settings)) for name, one in tunings.items()}
 
 
 @pytest.mark.parametrize("name", ["markov", "hmm"])
-def test_each_controller_leans_rightly_the_most_within_the_limit_and_is_not_beaten(tuned, name):
-    some, by_limit = tuned
-    calm, eager = by_limit[0.2][name], by_limit[5.0][name]
-    assert calm.measured.false_switches_per_min <= 0.2 < eager.measured.false_switches_per_min <= 5
-    assert 0.6 < calm.measured.attended_share < eager.measured.attended_share
-    assert calm.checked.false_switches_per_min < 0.5
-    for one in tuning.try_all(tuning.CANDIDATES[name](some, None), some):
-        other = some.measure(one.steer)
-        if other.false_switches_per_min <= calm.measured.false_switches_per_min:
-            assert other.attended_share <= calm.measured.attended_share
-            assert not (
-                other.switch_s and other.switch_s < calm.measured.switch_s and other.comfort > calm.measured.comfort
-            )
+def test_the_sound_goes_as_far_as_the_evidence_warrants(name):
+    depths, results = {}, {}
+    for accuracy in (0.5, 0.6, 0.95):
+        tunings, steers = tuned(accuracy)
+        depths[accuracy], results[accuracy] = np.abs(2 * steers[name] - 1).mean(), tunings[name]
+        assert results[accuracy].measured.false_switches_per_min <= 1
+        assert gain_movement_db(steers[name], HOP_S) < 1.4
+    assert depths[0.5] < 0.05 < depths[0.6] < 0.6 and depths[0.95] > 0.9
+    assert results[0.95].measured.switch_s < 2.5 and results[0.95].checked.benefit > 0.7
+    assert results[0.6].checked.benefit > 0.1 and results[0.6].outlook.helps and not results[0.5].outlook.helps
+    assert results[0.6].outlook.low < results[0.6].checked.benefit < results[0.6].outlook.high
 
 
-def test_with_no_limit_the_chain_is_the_papers_and_the_hmm_beats_any_chain(tuned):
-    by_limit = tuned[1]
-    assert by_limit[None]["markov"].settings == {"window_s": 0.25, "states": mesd([0.25], [0.7]).states}
-    assert by_limit[1.0]["hmm"].measured.attended_share > by_limit[1.0]["markov"].measured.attended_share
+@pytest.mark.parametrize("name", ["markov", "hmm"])
+def test_caution_and_the_limit_on_false_switches_hold_the_sound_back(name):
+    bold, usual, timid = (tuned(0.65, tuning.Aims(5.0, caution))[1][name] for caution in (1.5, MEASURED_CAUTION, 20))
+    assert np.abs(timid - 0.5).mean() < np.abs(usual - 0.5).mean() < np.abs(bold - 0.5).mean()
+    calm, eager = (tuned(0.65, tuning.Aims(limit, 1.5))[0][name].measured for limit in (0.05, 5.0))
+    assert calm.false_switches_per_min <= 0.05 < eager.false_switches_per_min
+
+
+def test_with_no_limit_the_chain_is_the_papers_and_the_hmm_beats_any_chain():
+    papers = tuned(0.7, tuning.Aims(None))[0]["markov"].settings
+    assert papers == {"window_s": 0.5, "states": mesd([0.5], [0.7]).states, "reach": 1}
+    tunings = tuned(0.7)[0]
+    assert tunings["hmm"].measured.benefit > tunings["markov"].measured.benefit
+
+
+def test_errors_that_persist_count_as_less_evidence():
+    fleeting, lasting = (measure_evidence(posteriors(0.7, memory), 0.25) for memory in (0.0, 0.97))
+    assert fleeting.separation == pytest.approx(stats.norm.ppf(0.7), rel=0.05)
+    assert lasting.separation < 0.4 * fleeting.separation
 
 
 def test_the_check_runs_each_half_with_the_other_halfs_choice():
-    some = tuning.Posteriors(HOP_S, SIDES, {}, 320)
-    lucky = [tuning.Tried(half, np.where(np.arange(640) // 320 == half, SIDES > 0, 0.5)) for half in range(2)]
-    assert some.measure(tuning.best(lucky, some, None).steer).attended_share == 0.5
-    assert tuning.cross_check(lucky, some, None).attended_share == 0
+    sure = posteriors(0.95, window_s=0.5, hops=9600)
+    deaf_later = np.where(np.arange(9600) < 4800, sure.p_left[0.5], 0.5)
+    tunings = tune(None, Posteriors(HOP_S, sure.sides, {0.5: deaf_later}, 4800), tuning.Aims())
+    assert tunings["hmm"].measured.benefit > 0.2 and tunings["hmm"].checked.attended_share == 0
+
+
+def test_the_outlook_asks_for_more_minutes_until_it_can_tell():
+    def found(separation, minutes):
+        evidence = Evidence(1.0, separation, np.sqrt(2 / 60 / minutes), 1.0)
+        return outlook("hmm", next(tuning.ranked("hmm", [evidence], tuning.Aims())), evidence, tuning.Aims(), minutes)
+
+    doubtful = found(0.2, 4)
+    assert not (doubtful.helps or doubtful.useless) and found(0.2, 4 + doubtful.more_minutes).helps
+    assert found(0.0, 1).more_minutes and found(0.0, 10).useless and found(0.45, 4).helps
 
 
 def test_calibration_undoes_overconfidence():
     some = posteriors(0.7)
-    assert tuning.calibration_slope(3 * special.logit(some.p_left[0.25]), some.sides) == pytest.approx(1 / 3, rel=0.05)
-    assert tuning.calibration_slope(noise(40_000), some.sides) < 0.03
+    assert calibration_slope(3 * special.logit(some.p_left[0.25]), some.sides) == pytest.approx(1 / 3, rel=0.05)
+    assert calibration_slope(noise(40_000), some.sides) < 0.03

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from aadstream.session.models import Models
     from aadstream.session.outcome import Run
 
-_METHOD = only(MethodSettings, "decoder", "false_switches", "epochs", "window", "electrodes")
+_METHOD = only(MethodSettings, "decoder", "false_switches", "caution", "epochs", "window", "electrodes")
 _SOUND = only(SceneSettings, without=("audio", "microphone_order")) | only(FittingSettings)
 
 
@@ -31,13 +31,10 @@ class _NewModel:
         kind = self._method.kind
         if kind.task != "side":
             raise InputError(
-                f"Calibration cues sides, and {flags['decoder']} is no side decoder. Choose cnn, csp or linear."
+                f"Calibration cues sides, and {flags['decoder']} is no side decoder. Choose cnn, csp or cca."
             )
-        self.envelopes, self.session, self.facts = (
-            kind.takes_envelopes or kind.learns_from_envelopes,
-            0,
-            dict[str, Any](),
-        )
+        self.session = 0
+        self.facts: dict[str, Any] = {}
 
     def models(self, amplifier: "Amplifier") -> "Models":
         from aadstream.study.calibration import to_be_trained
@@ -78,7 +75,7 @@ class _OldModel:
         self._model, self.plan = load_model(path), group_from(Plan, SHORT_BLOCK | flags)
         if not self._model.card.curve:
             raise InputError(f"{path} holds no accuracy to compare today's with. Train it again.")
-        self.envelopes, self.session = bool(self._model.card.envelope), 1
+        self.session = 1
         self.facts: dict[str, Any] = {"checked_model": {"name": path.name, "sha256": self._model.sha256}}
 
     def models(self, amplifier: "Amplifier") -> "Models":
@@ -115,7 +112,7 @@ def command(
     loudspeakers: Annotated[str | None, Option(metavar="NAME", help="The device that plays them for that.")] = None,
     **flags: Any,
 ) -> None:
-    """Cue a listener left and right, train their model, and say whether it is good enough to go live."""
+    """Cue a listener left and right, train their model, and say whether it will help them."""
     from aadstream.cli.live_view import displays
     from aadstream.devices.sound_cards import find_output
     from aadstream.report.run_report import write_report
@@ -134,7 +131,7 @@ def command(
     place = new_place(protocol, "", settings, (calibration.MODEL, *FIT_FILES))
     output = find_output(settings.devices, warnings if rehearse else None)
     warnings.add(*calibration.repeats(protocol))
-    rehearsal = Rehearsal(purpose.session, None, purpose.envelopes) if rehearse else None
+    rehearsal = Rehearsal(purpose.session, None, envelopes=True) if rehearse else None
     each_alone = None
     if fit_beams:
         prepare_sounds(protocol, settings, output, warnings)  # whatever is refused, is so before the loudspeakers play

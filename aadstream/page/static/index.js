@@ -10,6 +10,7 @@ const DOING = {
 const SILENT_MS = 1500;
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+const percent = (share) => (share === null ? "n/a" : `${(100 * share).toFixed(0)} %`);
 let rows = [];
 let traces = [];
 let setup = null;
@@ -173,7 +174,9 @@ function update(status) {
   show("level", status.output_db?.toFixed(0) ?? (status.stage?.blind ? "hidden" : "silent"));
   byId("limiting").hidden = !status.limiting;
   show("delay", status.delay_ms === null ? "n/a" : `${status.delay_ms.toFixed(0)} ms`);
-  show("share", status.attended_share === null ? "n/a" : `${(100 * status.attended_share).toFixed(0)} %`);
+  show("benefit", status.benefit?.toFixed(2) ?? "n/a");
+  show("share", percent(status.attended_share));
+  show("ignored-share", percent(status.ignored_share));
   show("false-switches", status.false_switches_per_min?.toFixed(1) ?? "n/a");
   show("dropouts", status.dropouts);
   show("gaps", status.eeg_gaps);

@@ -25,7 +25,8 @@ def _blinded(status: Status) -> Status:
     """Without the condition, and without all that follows from it."""
     decisions = [one._replace(p_left=NEUTRAL, steer=NEUTRAL) for one in status.decisions]
     stage = status.stage and replace(status.stage, condition="")
-    status = replace(status, attended_share=None, false_switches_per_min=None, output_db=None, delay_ms=None)
+    status = replace(status, benefit=None, attended_share=None, ignored_share=None, false_switches_per_min=None)
+    status = replace(status, output_db=None, delay_ms=None)
     return replace(status, decisions=decisions, stage=stage, depth_db=0.0)
 
 
@@ -84,7 +85,8 @@ class Monitor:
         if now_s > self._measured_s + MEASURE_S:
             times_s, self._measured_s = recorder.track["time_s"], now_s
             heard = recorder.track["applied"][: len(times_s)]
-            self._so_far = measure_switching(times_s, heard, sides_at(recorder.trials, times_s))
+            depths_db = recorder.track["depth_db"][: len(times_s)]
+            self._so_far = measure_switching(times_s, heard, sides_at(recorder.trials, times_s), depths_db)
         if self._limited_frames != session.player.counts.limited_frames:
             self._limited_frames, self._limited_s = session.player.counts.limited_frames, now_s
         stage, output_db = desk.stage, recorder.levels.levels_db(-4)
@@ -101,7 +103,9 @@ class Monitor:
             desk.depth_db,
             desk.bypass,
             scores[-1][1] if scores else None,
+            self._so_far.benefit,
             self._so_far.attended_share,
+            self._so_far.ignored_share,
             self._so_far.false_switches_per_min,
             stage,
             [row for _ in range(len(self._traces)) for row in self._traces.popleft().round(2).tolist()],

@@ -53,8 +53,10 @@ class Status:
     depth_db: float
     bypass: bool
     score: float | None
+    benefit: float | None
+    """This and the next three are of all the labelled time so far."""
     attended_share: float | None
-    """This and the next are of all the labelled time so far."""
+    ignored_share: float | None
     false_switches_per_min: float | None
     stage: Stage | None
     traces: list[list[float]]

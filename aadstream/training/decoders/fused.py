@@ -7,8 +7,8 @@ import torch
 from scipy import signal
 from torch import Tensor, nn
 
-from aadstream.control.tuning import calibration_slope
 from aadstream.signals import Array
+from aadstream.training.calibration import calibration_slope
 from aadstream.training.decoders import cnn, linear
 from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import outputs

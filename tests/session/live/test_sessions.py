@@ -14,6 +14,7 @@ import pytest
 import soundfile
 
 import aadstream
+from aadstream.control.outlook import Outlook
 from aadstream.decoding.card import Tuning
 from aadstream.devices import lsl
 from aadstream.devices.sound_cards import Output
@@ -143,7 +144,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
     assert any("no EEG" in row["reason"] for row in tries) and events["other: right"] == 1
     assert events["left"] + events["right"] == events["stop"] == sum(bool(row["start_s"]) for row in tries)
     page, found = (folder / "report.html").read_text(), summary(folder)
-    assert re.search('class="success"><b>This model is good enough to go live', page)
+    assert re.search('class="success"><b>This model helps, and is good enough to go live', page)
     assert "n/a" not in re.sub(r'base64,[^"]*', "", page.split("<details>")[0])  # a picture's code may spell anything
     assert (found["good_enough"], found["plan"]["trials"], found["verdict"] in calibration.log) == (True, 10, True)
 
@@ -152,21 +153,26 @@ def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     plans = [calibration_protocol(Plan(20, seed=seed), TalkerSettings()).trials for seed in (1, 2)]
     assert set(Counter((trial.attend, trial.talkers) for trial in plans[0]).values()) == {5}
     assert [trial.attend for trial in plans[0]] != [trial.attend for trial in plans[1]]
-    assert "NOT good enough" in verdict(replace(model.card, above_chance=False))[1]
-    assert "8 trials" in verdict(replace(model.card, provenance={"trials": 6}))[1]
-    assert "too slow" in verdict(replace(model.card, mesd_s=30.0))[1]
 
-    def with_results(**each):
-        tunings = model.card.controllers.items()
-        return verdict(
-            replace(model.card, controllers={k: replace(v, checked=replace(v.expected, **each[k])) for k, v in tunings})
-        )
+    def with_outlooks(hmm, markov, card=model.card):
+        outlooks = {"hmm": hmm, "markov": markov}
+        tunings = {name: replace(one, outlook=outlooks[name]) for name, one in card.controllers.items()}
+        return verdict(replace(card, controllers=tunings, mesd_s=30.0))
 
-    restless, calm = (
-        {"attended_share": share, "false_switches_per_min": rate} for share, rate in ((0.97, 3), (0.9, 0))
+    helps, doubtful, useless = Outlook(0.3, 0.1, 0.5), Outlook(0.1, -0.05, 0.3, 7), Outlook(0.0, -0.01, 0.05)
+    good, text = with_outlooks(helps, doubtful)
+    assert good and "--controller hmm, expect a benefit of 0.30 (95 % interval 0.10 to 0.50)" in text
+    assert with_outlooks(doubtful, useless)[1].startswith("About 7 more minutes")
+    assert with_outlooks(useless, useless)[1].startswith("This model does NOT help")
+    few = replace(model.card, above_chance=False, provenance={"trials": 6})
+    good, text = with_outlooks(helps, helps, few)
+    assert not good and "at least 8 trials" in text
+    hmm = model.card.controllers["hmm"]
+    restless = model.card.controllers | {"hmm": replace(hmm, checked=replace(hmm.expected, false_switches_per_min=3))}
+    assert (
+        "--controller markov"
+        in with_outlooks(helps, Outlook(0.2, 0.1, 0.3), replace(model.card, controllers=restless))[1]
     )
-    assert "--controller markov" in with_results(hmm=restless, markov=calm)[1]
-    assert "under 60% of the time" in with_results(hmm={"attended_share": 0.59}, markov={"attended_share": 0.5})[1]
 
 
 def test_live_envelopes_are_those_of_the_sound_on_the_eegs_clock_and_replay_exactly(tmp_path):

@@ -1,0 +1,97 @@
+"""How much a decoder's output tells of the attended side, in three numbers from which controllers are tuned."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import signal, special
+
+from aadstream.control.hmm import SUREST
+from aadstream.control.posteriors import Posteriors
+from aadstream.signals import Array, runs
+
+BLOCK_S = 5.0
+"""Errors that persist for this long are counted as repeating each other."""
+DOUBT_Z = 1.0
+"""Evidence that is no more than so many standard errors above none is not steered by."""
+MOST_SEPARATION = 4.0
+SHARED_TRAINING = math.sqrt(2)
+"""Each pair of trials meets twice in a cross-validation, once on either side. That doubles the variance by chance."""
+ATTENTION_S = (10.0, 50.0)
+"""How long an imagined listener stays with one talker: from, and to."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A window's log odds towards the attended side are taken as normal, and independent of other windows'."""
+
+    window_s: float
+    separation: float
+    """Their mean over their standard deviation, which is d-prime halved."""
+    error: float
+    """The standard error of `separation`."""
+    spread: float
+    """Their standard deviation."""
+
+    @property
+    def trusted(self) -> float:
+        """The separation, less the part of it that luck could explain."""
+        if self.separation <= DOUBT_Z * self.error:
+            return 0.0
+        return self.separation * (1 - (DOUBT_Z * self.error / self.separation) ** 2)
+
+    @property
+    def slope(self) -> float:
+        """The factor that turns the decoder's log odds into true ones."""
+        return min(100.0, 2 * self.trusted / self.spread)
+
+    def surely(self, separation: float) -> "Evidence":
+        """As if it were known to have this separation."""
+        return replace(self, separation=min(max(separation, 0.0), MOST_SEPARATION), error=0.0)
+
+
+def _margins(posteriors: Posteriors, window_s: float) -> list[Array]:
+    """For each stretch of one side: the log odds towards it, of the windows that lie within it."""
+    p_left = np.clip(posteriors.p_left[window_s].astype(float), SUREST, 1 - SUREST)
+    margins = special.logit(p_left) * posteriors.sides
+    straddling = round(window_s / posteriors.hop_s)
+    stretches = []
+    for start, stop in runs(posteriors.sides):
+        stretch = margins[min(start + straddling, (start + stop) // 2) : stop]
+        stretches.append(stretch[~np.isnan(stretch)])
+    return [stretch for stretch in stretches if len(stretch)]
+
+
+def measure_evidence(posteriors: Posteriors, window_s: float) -> Evidence:
+    stretches = _margins(posteriors, window_s)
+    if len(stretches) < 2:
+        return Evidence(window_s, 0.0, MOST_SEPARATION, 1.0)
+    margins = np.concatenate(stretches)
+    mean = float(margins.mean())
+    hops_per_window = max(1.0, window_s / posteriors.hop_s)
+
+    block_windows = max(3.0, BLOCK_S / window_s)
+    block_hops = min(len(margins), round(block_windows * hops_per_window))
+    block_sums = np.convolve(margins - mean, np.ones(block_hops), "valid") / hops_per_window
+    persistent_variance = np.mean(block_sums**2) / (block_windows - 1 / 3)  # a block's end windows count in part
+    spread = max(math.sqrt(max(margins.var(), persistent_variance)), abs(mean) / MOST_SEPARATION, 1e-6)
+
+    # What drifts from trial to trial shows only in the differences between whole stretches.
+    deviations = np.array([np.sum(stretch - mean) for stretch in stretches])
+    by_stretches = math.sqrt(np.sum(deviations**2) * len(stretches) / (len(stretches) - 1)) / len(margins) / spread
+    by_windows = math.sqrt(hops_per_window / len(margins))
+    return Evidence(window_s, mean / spread, max(by_stretches, SHARED_TRAINING * by_windows), spread)
+
+
+def imagined_posteriors(evidence: Evidence, minutes: float) -> Posteriors:
+    """Those of a long session with this separation, in which attention keeps changing. It is the same every time."""
+    hops_per_window = max(1, round(evidence.window_s / 0.25))
+    hop_s = evidence.window_s / hops_per_window
+    hops = round(60 * minutes / hop_s)
+    rng = np.random.default_rng(0)
+    changes_s = np.cumsum(rng.uniform(*ATTENTION_S, math.ceil(60 * minutes / ATTENTION_S[0])))
+    sides = 1 - 2 * (np.searchsorted(changes_s, hop_s * np.arange(hops)) % 2)
+    luck = rng.standard_normal(hops)
+    each_hop = sides * (evidence.separation + math.sqrt(hops_per_window) * (luck - luck.mean()) / luck.std())
+    log_odds = evidence.spread * signal.lfilter(np.ones(hops_per_window) / hops_per_window, 1, each_hop)
+    return Posteriors(hop_s, sides, {evidence.window_s: special.expit(log_odds)})
