@@ -1,17 +1,17 @@
-"""How much a decoder's output tells of the attended side, in three numbers from which controllers are tuned."""
+"""How much a decoder's output tells of the attended side, in a few numbers from which controllers are tuned."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal, special
+from scipy import signal, special, stats
 
 from aadstream.control.hmm import SUREST
 from aadstream.control.posteriors import Posteriors
 from aadstream.signals import Array, runs
 
-BLOCK_S = 5.0
-"""Errors that persist for this long are counted as repeating each other."""
+BLOCK_S, DRIFT_S = 8.0, 5.0
+"""Errors that persist are found in blocks of this length, and are taken to fade over the second time."""
 DOUBT_Z = 1.0
 """Evidence that is no more than so many standard errors above none is not steered by."""
 MOST_SEPARATION = 4.0
@@ -23,15 +23,17 @@ ATTENTION_S = (10.0, 50.0)
 
 @dataclass(frozen=True)
 class Evidence:
-    """A window's log odds towards the attended side are taken as normal, and independent of other windows'."""
+    """A window's log odds towards the attended side are taken as normal. Part of their error drifts slowly."""
 
     window_s: float
     separation: float
-    """Their mean over their standard deviation, which is d-prime halved."""
+    """Their mean over `spread`, which is d-prime halved."""
     error: float
     """The standard error of `separation`."""
     spread: float
-    """Their standard deviation."""
+    """The standard deviation that independent windows would need to be as unreliable over `BLOCK_S`."""
+    drift: float = 0.0
+    """The standard deviation of the part of their error that persists."""
 
     @property
     def trusted(self) -> float:
@@ -48,6 +50,17 @@ class Evidence:
     def surely(self, separation: float) -> "Evidence":
         """As if it were known to have this separation."""
         return replace(self, separation=min(max(separation, 0.0), MOST_SEPARATION), error=0.0)
+
+
+def _drift_variance(seconds: float) -> float:
+    """Of the mean over this long of a drift with unit variance."""
+    length = seconds / DRIFT_S
+    return 2 * (length - 1 + math.exp(-length)) / length**2
+
+
+def _drift_in_blocks(window_s: float) -> float:
+    """How much a drift of unit variance adds to `spread` squared."""
+    return max(3.0, BLOCK_S / window_s) * _drift_variance(max(3 * window_s, BLOCK_S))
 
 
 def _margins(posteriors: Posteriors, window_s: float) -> list[Array]:
@@ -80,7 +93,9 @@ def measure_evidence(posteriors: Posteriors, window_s: float) -> Evidence:
     deviations = np.array([np.sum(stretch - mean) for stretch in stretches])
     by_stretches = math.sqrt(np.sum(deviations**2) * len(stretches) / (len(stretches) - 1)) / len(margins) / spread
     by_windows = math.sqrt(hops_per_window / len(margins))
-    return Evidence(window_s, mean / spread, max(by_stretches, SHARED_TRAINING * by_windows), spread)
+    excess = max(0.0, persistent_variance - margins.var()) / (_drift_in_blocks(window_s) - _drift_variance(window_s))
+    drift = math.sqrt(min(excess, spread**2 / _drift_in_blocks(window_s)))
+    return Evidence(window_s, mean / spread, max(by_stretches, SHARED_TRAINING * by_windows), spread, drift)
 
 
 def imagined_posteriors(evidence: Evidence, minutes: float) -> Posteriors:
@@ -91,7 +106,11 @@ def imagined_posteriors(evidence: Evidence, minutes: float) -> Posteriors:
     rng = np.random.default_rng(0)
     changes_s = np.cumsum(rng.uniform(*ATTENTION_S, math.ceil(60 * minutes / ATTENTION_S[0])))
     sides = 1 - 2 * (np.searchsorted(changes_s, hop_s * np.arange(hops)) % 2)
-    luck = rng.standard_normal(hops)
-    each_hop = sides * (evidence.separation + math.sqrt(hops_per_window) * (luck - luck.mean()) / luck.std())
-    log_odds = evidence.spread * signal.lfilter(np.ones(hops_per_window) / hops_per_window, 1, each_hop)
+    fleeting, drifting = rng.standard_normal((2, hops))
+    drifting = signal.lfilter([1], [1, -math.exp(-hop_s / DRIFT_S)], drifting)
+    fleeting_variance = max(0.0, evidence.spread**2 - evidence.drift**2 * _drift_in_blocks(evidence.window_s))
+    errors = math.sqrt(fleeting_variance * hops_per_window) * stats.zscore(fleeting)
+    errors += evidence.drift * stats.zscore(drifting)
+    each_hop = sides * (evidence.separation * evidence.spread + errors)
+    log_odds = signal.lfilter(np.ones(hops_per_window) / hops_per_window, 1, each_hop)
     return Posteriors(hop_s, sides, {evidence.window_s: special.expit(log_odds)})

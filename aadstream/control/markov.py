@@ -34,7 +34,8 @@ class MarkovController:
     """
 
     def __init__(self, settings: MarkovSettings, hop_s: float) -> None:
-        self._settings = settings
+        self.settings = settings
+        """Their reach may be changed between hops."""
         self._hop_s = hop_s
         self._wait_s = hop_s
         self._place = NEUTRAL
@@ -46,11 +47,11 @@ class MarkovController:
             self._wait_s = max(self._wait_s, self._hop_s)
             self._place = towards_neutral(self._place, self._hop_s)
         elif self._wait_s < 1e-9:
-            self._wait_s = max(self._wait_s, -self._hop_s) + self._settings.window_s
-            top = self._settings.states - 1
+            self._wait_s = max(self._wait_s, -self._hop_s) + self.settings.window_s
+            top = self.settings.states - 1
             if p_left > NEUTRAL:
                 self._place = min(top, math.floor(self._place * top + 1e-9) + 1) / top
             elif p_left < NEUTRAL:
                 self._place = max(0, math.ceil(self._place * top - 1e-9) - 1) / top
-        reach = self._settings.reach
+        reach = self.settings.reach
         return reach * self._place + (1 - reach) * NEUTRAL

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from aadstream.control.base import ControllerSettings
 from aadstream.control.benefit import MEASURED_CAUTION, TUNING_DEPTH_DB, benefit
 from aadstream.control.evidence import Evidence, imagined_posteriors
@@ -19,12 +21,14 @@ from aadstream.control.posteriors import Posteriors
 from aadstream.signals import NEUTRAL, Array
 
 IMAGINED_MINUTES = 20.0
-PUMPING_COST = 0.04
-"""The benefit that a gain which moves by 1 dB a second is taken to cost. It grows with the square of that."""
-SWITCHES_PER_S = (0.05, 0.01, 1e-3, 1e-5)
-"""The first is what a filter expects of attention. The others are calmer, for a strict limit on false switches."""
-RESERVES = (1.0, 1.3)
-"""Asking for more evidence than the best depth needs costs little benefit, and makes the gain steadier."""
+STEADY_DB, PUMPING_COST = 0.7, 0.2
+"""A gain may move by this much a second, beside following switches. Beyond that, each squared decibel costs benefit."""
+SWITCHES_PER_S = 0.05
+"""What a filter expects of attention."""
+RATES_AND_WEIGHTS = ((SWITCHES_PER_S, 1.0), (0.15, 2.0), (0.15, 3.0), (0.4, 4.0), (0.4, 8.0))
+"""The first is right for independent errors. Where errors persist, long memory gains little, and quicker filters win."""
+RESERVES = (1.0, 1.3, 1.8, 2.6, 4.0)
+"""Asking for more evidence than the best depth needs costs little benefit, and makes the sound calmer."""
 STATES = (5, 7, 9, 13, 19, 29, 45)
 REACHES = (1.0, 0.8, 0.65, 0.5, 0.4, 0.28, 0.2, 0.1, 0.0)
 """Below 0.3 the sound never counts as leaning, so there is always a chain with no false switches."""
@@ -60,15 +64,15 @@ def sure_log_odds(caution: float) -> float:
 
 
 def calibrated_filter(evidence: Evidence, caution: float) -> HmmSettings:
-    return HmmSettings(evidence.window_s, evidence.slope, SWITCHES_PER_S[0], sure_log_odds=sure_log_odds(caution))
+    return HmmSettings(evidence.window_s, evidence.slope, SWITCHES_PER_S, sure_log_odds=sure_log_odds(caution))
 
 
 def _filters(evidence: Evidence, imagined: Posteriors, aims: Aims) -> Iterator[Candidate]:
     calibrated = calibrated_filter(evidence, aims.caution)
-    for switches_per_s in SWITCHES_PER_S:
+    for switches_per_s, weight in RATES_AND_WEIGHTS:
         for reserve in RESERVES:
             needed = reserve * sure_log_odds(aims.caution)
-            settings = replace(calibrated, switches_per_s=switches_per_s, sure_log_odds=needed)
+            settings = replace(calibrated, switches_per_s=switches_per_s, weight=weight, sure_log_odds=needed)
             yield Candidate(settings, imagined.steer(settings))
     neutral = replace(calibrated, weight=0.0)
     yield Candidate(neutral, imagined.steer(neutral))
@@ -88,15 +92,20 @@ CANDIDATES: dict[str, Callable[[Evidence, Posteriors, Aims], Iterator[Candidate]
 """For each controller, the settings that are compared at one window length. One of them must stay neutral."""
 
 
+def _merit(steer: Array, imagined: Posteriors, aims: Aims) -> float:
+    following = NEUTRAL + imagined.sides * np.abs(steer - NEUTRAL).mean()
+    pumping_db = gain_movement_db(steer, imagined.hop_s) - gain_movement_db(following, imagined.hop_s)
+    cost = PUMPING_COST * max(0.0, pumping_db - STEADY_DB) ** 2
+    return benefit(steer, imagined.sides, TUNING_DEPTH_DB, aims.caution) - cost
+
+
 def ranked(name: str, evidence: Sequence[Evidence], aims: Aims) -> Iterator[ControllerSettings]:
     """The settings that keep to the limit in the imagined session, the most beneficial first."""
     found = []
     for one in [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]] or evidence:
         imagined = imagined_posteriors(one.surely(one.trusted), IMAGINED_MINUTES)
         for settings, steer in CANDIDATES[name](one, imagined, aims):
-            merit = benefit(steer, imagined.sides, TUNING_DEPTH_DB, aims.caution)
-            merit -= PUMPING_COST * gain_movement_db(steer, imagined.hop_s) ** 2
-            found.append((merit, settings, steer, imagined))
+            found.append((_merit(steer, imagined, aims), settings, steer, imagined))
     for _, settings, steer, imagined in sorted(found, key=lambda entry: -entry[0]):
         if aims.allows(imagined, steer):
             yield settings

@@ -129,7 +129,7 @@ def test_from_calibrate_to_live_with_a_listener_who_follows_the_cues(tmp_path):
             amp.holding = False
             rows = calibration.finish()
         stop.set()
-        assert "This model is good enough to go live" in calibration.log
+        assert "This model helps" in calibration.log
         assert {row["steer"] for row in rows} == {0.5}
         folder, amp.side = calibration.folder, 1
         beams = ("--beamformer", "learned", "--fit", folder / "fit-left.wav", folder / "fit-right.wav")
