@@ -42,8 +42,8 @@ def hearing_aid(rate_hz: int, **options: Any) -> HearingAid:
     return HearingAid(sound.beams, sound.aid, settings.devices.block, columns=columns)
 
 
-def replay(recording: str | Path, model: str | Path | Model, out: str | Path, **options: Any) -> dict[str, Any]:
-    """As `aadstream replay`. Returns the content of `summary.json`."""
+def replay(recording: str | Path, model: str | Path | Model | None, out: str | Path, **options: Any) -> dict[str, Any]:
+    """As `aadstream replay`. Returns the content of `summary.json`. With `adapt=True`, `model` may be None."""
     from aadstream.report.run_report import write_report
 
     path = model.path if isinstance(model, Model) else model
@@ -65,13 +65,15 @@ def train(
     from aadstream.training import train as training
     from aadstream.training.data import Data
     from aadstream.training.given_network import method_from
+    from aadstream.training.inferred_labels import UnlabelledData
 
     if isinstance(options.get("network"), bool):  # LSL's setting of that name, which training has no use for
         del options["network"]
     names = [*flat_fields(MethodSettings), *flat_fields(NetworkSettings)]
     method = method_from({name: options.pop(name) for name in names if name in options})
+    kind = UnlabelledData if options.pop("no_labels", False) else Data
     settings = session_settings(**options)
     paths = [recordings] if isinstance(recordings, str | Path) else recordings
-    data = assemble(Data, flat_values(settings) | {"recordings": tuple(map(Path, paths))})
+    data = assemble(kind, flat_values(settings) | {"recordings": tuple(map(Path, paths))})
     card = training.train(data, Path(out), method, split=split, seed=seed, force=settings.run.force)
     return load_model(out, card.task)

@@ -44,8 +44,9 @@ def _line(status: Status) -> str:
     middle = _CUES.get(status.cue, "").center(_WIDTH + 4) if status.cue else f"L {bar} R"
     delay = "" if status.delay_ms is None else f"delay {status.delay_ms:.0f} ms  "
     score = "" if status.score is None else f" score {status.score:.0f}"
+    estimate = "" if status.estimated_accuracy is None else f"  estimate {status.estimated_accuracy:.0%}"
     return (
-        f"{last.time_s:6.1f} s  {middle}  p {last.p_left:.2f}{score}  {delay}"
+        f"{last.time_s:6.1f} s  {middle}  p {last.p_left:.2f}{score}{estimate}  {delay}"
         f"dropouts {status.dropouts}  {last.status} {last.detail}"
     )
 

@@ -19,7 +19,11 @@ def print_card(card: "ModelCard") -> None:
         say(verdict)
         return
     by_recording = card.provenance.get("split") == "run" and not card.provenance.get("network")
-    say(f"Accuracy of {card.decoder} on held-out {'recordings' if by_recording else 'trials'} of {kind}:")
+    if card.labels_inferred:
+        sure = f"{card.provenance['sure_share']:.0%} of the listening, or {card.provenance['seconds']:.0f} s"
+        say(f"The labels are inferred. The envelope decoder was sure of {sure}, and all figures rest on that.")
+    measure = "Agreement" if card.labels_inferred else "Accuracy"
+    say(f"{measure} of {card.decoder} on held-out {'recordings' if by_recording else 'trials'} of {kind}:")
     print_table(
         ["window", *(f"{point.window_s:g} s" for point in card.curve)],
         [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
@@ -70,6 +74,11 @@ def finish_run(run: "Run") -> None:
         say(f"  {name} for {summary[name]['seconds']:.0f} s: {_run_words(summary[name])}.")
     if summary["benefit"] is not None and not summary.get("verdict"):
         say(BENEFIT_WORDS)
+    if summary["estimated_accuracy"] is not None:
+        say(
+            f"After learning from {summary['learned_s']:.0f} s, the decoder estimates that it is right about 10 s of "
+            f"EEG {summary['estimated_accuracy']:.0%} of the time. It is stored as adapted.onnx."
+        )
     say(f"The report is {run.folder / 'report.html'}")
 
 

@@ -118,6 +118,10 @@ class ModelCard:
         return self.front_end.samples(window_s) + self.context_samples
 
     @property
+    def labels_inferred(self) -> bool:
+        return self.provenance.get("labels") == "inferred"
+
+    @property
     def cautions(self) -> list[str]:
         """What anyone who uses this model must be told."""
         cautions = []
@@ -137,6 +141,13 @@ class ModelCard:
                 "The model's controllers were tuned for time on the attended side, so they steer further than their "
                 "evidence warrants. Training it again will help the listener."
             )
+        if self.labels_inferred:
+            cautions.append(
+                "The model's labels were inferred by an envelope decoder, so its figures are agreement with that, and "
+                "no accuracy. Only simulated listeners have tested this way of training."
+            )
+        if self.provenance.get("adapted"):
+            cautions.append("The model was learned without labels, so its accuracy is its own estimate.")
         if self.provenance.get("network"):
             cautions.append(
                 "The model's network was trained elsewhere. Its figures hold only if it never saw these trials."

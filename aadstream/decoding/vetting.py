@@ -1,8 +1,7 @@
 """Looks inside an ONNX file before onnxruntime does, so that a model can only compute.
 
-ONNX lets a tensor name another file, and a node name a plug-in or loop without end. The `onnx` package
-is not needed to run a model, so the few protobuf fields that matter are walked here, by their numbers
-in onnx.proto.
+ONNX lets a tensor name another file, and a node name a plug-in or loop without end. The few protobuf
+fields that matter are walked here, by their numbers in onnx.proto, before any library parses the file.
 """
 
 from collections.abc import Iterator

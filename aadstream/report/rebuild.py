@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
+from aadstream.adapting.model_file import ADAPTED
 from aadstream.audio.measures import Benefit
 from aadstream.decoding.card import ModelCard
 from aadstream.decoding.decisions import STATUSES
@@ -96,6 +97,9 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
     facts, warnings, heard = start | earlier or _unknown_start(folder), Warnings(earlier.get("warnings", ())), None
     if not earlier:
         warnings.add("The run did not end in good order. Its dropouts and warnings are not known.")
+        if (folder / ADAPTED).exists():
+            learned = load_model(folder / ADAPTED).card.provenance
+            facts |= {"estimated_accuracy": learned["estimated_accuracy"], "learned_s": learned["seconds"]}
         facts["eeg_gaps"] = int(np.count_nonzero(np.diff((track["status"] == STATUSES.index("gap")).astype(int)) > 0))
     working = Path(facts.get("working_folder", "."))
     with chdir(working if working.is_dir() else "."):

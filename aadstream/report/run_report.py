@@ -73,6 +73,8 @@ def _model(card: ModelCard) -> Figure:
     windows_s = [point.window_s for point in card.curve]
     curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
     window_axis(curve, windows_s)
+    if card.labels_inferred:
+        curve.set_ylabel("held-out agreement")
     outlooks = {name: tuning.outlook for name, tuning in card.controllers.items() if tuning.outlook}
     controllers.set_visible(bool(outlooks))
     for name, outlook in outlooks.items():
@@ -123,7 +125,9 @@ def write_report(run: Run) -> None:
         settled_s=settled_s(run.summary["settings"].get("beamformer", "")),
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
-        model=image(_model(card)) if card and card.curve and card.controllers else None,
+        model=image(_model(card))
+        if card and card.curve and card.controllers and "adapted" not in card.provenance
+        else None,
         response=_response_image(run),
         details=json.dumps(run.summary, indent=2, ensure_ascii=False),
     )

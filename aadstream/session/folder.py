@@ -16,6 +16,7 @@ FILES: tuple[str, ...] = (
     "output-[0-9]*.wav",
     "report.html",
     "scores.csv",
+    "adapted.onnx",
 )
 FILES += ("start.json", "summary-earlier.json", "report-earlier.html")
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aadstream import __version__
+from aadstream.adapting.learner import Learned
 from aadstream.audio.measures import Benefit
 from aadstream.control.metrics import LEAST_S, measure_switching
 from aadstream.decoding.card import ModelCard
@@ -86,9 +87,15 @@ def start_facts(mode: str, source: str, simulated: bool, models: Models, setting
         **{name: getattr(card, name) for name in ("decoder", "above_chance", "simulated")},
         "controller": card.controller(models.controller),
     }
-    facts |= {"simulated": simulated, "model_sha256": card and models.side.sha256, "model": model, "settings": settings}
+    given = models.start if models.adaptation else models.side
+    sha256 = given.sha256 if card and given else None
+    facts |= {"simulated": simulated, "model_sha256": sha256, "model": model, "settings": settings}
     facts |= {"working_folder": Path.cwd()}  # where the settings' paths start from
     return facts | {"versions": versions | {name: metadata.version(name) for name in libraries}}
+
+
+def adaptation_facts(learned: Learned) -> dict[str, Any]:
+    return {"estimated_accuracy": learned.quality.accuracy(), "learned_s": learned.seconds}
 
 
 def write_start(folder: Path, facts: dict[str, Any]) -> None:
@@ -152,6 +159,7 @@ def conclude(
     }
     summary = (
         {"dropouts": None, "eeg_gaps": None, "steered": None, "bypassed": None, "levels": None}
+        | {"estimated_accuracy": None, "learned_s": None}
         | facts
         | found
         | plain(heard.benefit)

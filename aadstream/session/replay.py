@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+from aadstream.adapting.loop import AdaptingLoop, FittingNow
 from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.errors import InputError, Warnings
 from aadstream.files.appender import WavAppender
@@ -16,8 +17,8 @@ from aadstream.recordings.recording import Recording, Trial
 from aadstream.recordings.sources import open_recording
 from aadstream.session.folder import RunFolder
 from aadstream.session.loop import Gap, Samples, Source, run_loop
-from aadstream.session.models import Models, load_models
-from aadstream.session.outcome import Run, conclude, start_facts, write_start
+from aadstream.session.models import Models, SessionModels, recorded_eeg
+from aadstream.session.outcome import Run, adaptation_facts, conclude, start_facts, write_start
 from aadstream.session.render import beam_envelopes, render, write_through
 from aadstream.session.scores import SCORES_HEADER, score_rows, scored
 from aadstream.session.sound import passages_for, prepare_sound, warn_if_short
@@ -35,8 +36,20 @@ def recorded(recording: Recording, columns: Sequence[int], progress: Progress) -
             yield Samples(values, times_s)
 
 
+def _decoder(models: Models, rate_hz: float, folder: Path) -> DecodingLoop:
+    if models.adaptation:
+        return AdaptingLoop(models.adaptation, rate_hz, models.controller, FittingNow(models.adaptation, folder))
+    return DecodingLoop(models.side, rate_hz, models.controller)
+
+
 def _decide(
-    source: Source, rate_hz: float, models: Models, trials: Sequence[Trial], depth_db: float, folder: Path
+    source: Source,
+    rate_hz: float,
+    decoder: DecodingLoop,
+    models: Models,
+    trials: Sequence[Trial],
+    depth_db: float,
+    folder: Path,
 ) -> tuple[Track, list[str]]:
     """Write the tables. Returns the decisions, and some of the repairs that were made."""
     track, rows, repairs = Track(), list[Row](), set[str]()
@@ -57,7 +70,7 @@ def _decide(
                 write()
 
         file.write(CSV_HEADER)
-        run_loop(source, DecodingLoop(models.side, rate_hz, models.controller), [keep])
+        run_loop(source, decoder, [keep])
         write()
     if score:
         (folder / "scores.csv").write_bytes(SCORES_HEADER + score_rows(track.scores))
@@ -68,9 +81,11 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     """Write the run's folder, all but its report."""
     if (settings.needs("out") / "session.xdf").exists():
         raise InputError(f"{settings.run.out} holds a live session, which replay never replaces. Choose another --out.")
+    settings = settings.changed(steer_from=None)  # a session file may be written for going live
     out, warnings, scene = RunFolder(settings.run, settings.inputs()), Warnings(), settings.sound.scene
     recording = open_recording(settings.needs("recording"), settings.source)
-    models = load_models(settings.decoding, warnings)
+    models_for = SessionModels(settings, warnings)
+    models = models_for.fixed or models_for(recorded_eeg(recording))
     trials = load_labels(settings.labelling).of(recording, warn=warnings.add)
     if max(segment.samples / segment.rate_hz for segment in recording.segments) < 1:
         raise InputError(f"{recording.name} holds less than a second of unbroken EEG. It is cut short or empty.")
@@ -98,11 +113,14 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     facts = start_facts("replay", recording.name, recording.simulated, models, settings)
     with out.replacing() as folder:
         write_start(folder, facts)
-        track, repairs = _decide(source, recording.rate_hz, models, trials, sound.aid.depth_db, folder)
+        decoder = _decoder(models, recording.rate_hz, folder)
+        track, repairs = _decide(source, recording.rate_hz, decoder, models, trials, sound.aid.depth_db, folder)
         with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
             heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
         wav.parts[-1].check()
     warnings.add(*(f"Bad channels were {detail}." for detail in repairs))
+    if isinstance(decoder, AdaptingLoop):
+        facts |= adaptation_facts(decoder.fitting.learned)
     return conclude(
         folder, facts | {"eeg_gaps": len(recording.segments) - 1}, track, trials, heard, warnings, models.card
     )

@@ -35,6 +35,12 @@ class DecodingSettings(Group):
 
 
 @dataclass(frozen=True)
+class AdaptSettings(Group):
+    heading = DecodingSettings.heading
+    adapt: bool = setting(False, "Learn while listening, with no labels: from nothing, or from --model.")
+
+
+@dataclass(frozen=True)
 class OutsideSettings(Group):
     heading = DecodingSettings.heading
     steer_from: str | None = setting(

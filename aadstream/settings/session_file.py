@@ -22,6 +22,7 @@ NAME_OR_FILE = ("head", "channels", "noise")
 class SessionSettings(Group):
     run: groups.RunSettings = groups.RunSettings()
     decoding: groups.DecodingSettings = groups.DecodingSettings()
+    adapting: groups.AdaptSettings = groups.AdaptSettings()
     outside: groups.OutsideSettings = groups.OutsideSettings()
     source: groups.SourceSettings = groups.SourceSettings()
     labelling: groups.LabelSettings = groups.LabelSettings()
@@ -36,6 +37,8 @@ class SessionSettings(Group):
             raise InputError(f"--{given[0]} and --{given[1]} both say what is heard. Give one of them.")
         if self.decoding.model and self.outside.steer_from:
             raise InputError("--model and --steer-from both say what steers the sound. Give one of them.")
+        if self.adapting.adapt and self.outside.steer_from:
+            raise InputError("--adapt and --steer-from both say what steers the sound. Give one of them.")
 
 
 def from_keys(keys: dict[str, Any], folder: Path) -> SessionSettings:

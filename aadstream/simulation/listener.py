@@ -117,8 +117,11 @@ class Listener:
         self._background_gains = self._noise.lognormal(0, drift, BACKGROUND_SOURCES)
         self._rhythm_levels = self._noise.normal(0, drift, len(self._rhythms))
 
-    def process(self, side: int, envelopes: Array) -> Array:
-        """EEG while hearing `(samples, 2)` envelopes and attending left (1), right (-1) or neither (0)."""
+    def process(self, side: int, envelopes: Array, prominence: tuple[float, float] = (1.0, 1.0)) -> Array:
+        """EEG while hearing `(samples, 2)` envelopes and attending left (1), right (-1) or neither (0).
+
+        `prominence` scales the response to each talker, as when one is turned down.
+        """
         count, noise = len(envelopes), self._noise
         eeg = (
             self._pink(noise.standard_normal((count, BACKGROUND_SOURCES))) * self._background_gains
@@ -132,7 +135,7 @@ class Listener:
         usual = self._envelope_level(envelopes) / self._envelope_weight(np.ones((count, 1)))
         heard = envelopes / np.maximum(usual, 1e-6 + 0.25 * envelopes)  # the brain adapts to the level
         weights = [1.0 if side == sign else IGNORED_RESPONSE for sign in (1, -1)]
-        eeg += self._response((heard @ weights)[:, None]) * self._auditory
+        eeg += self._response((heard @ np.multiply(weights, prominence))[:, None]) * self._auditory
 
         eeg += self._blink((noise.random((count, 1)) < BLINKS_PER_S / self.rate_hz).astype(float)) * self._eyelids
         glances = self._glance(side * (noise.random((count, 1)) < GLANCES_PER_S / self.rate_hz).astype(float))

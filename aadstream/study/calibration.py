@@ -7,7 +7,7 @@ from aadstream.errors import InputError
 from aadstream.files.audiofiles import AudioFile
 from aadstream.files.mono import with_channels
 from aadstream.files.names import file_of
-from aadstream.session.models import Models, untrained
+from aadstream.session.models import Models, amplifier_eeg, untrained
 from aadstream.settings.groups import BeamSettings, TalkerSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings
@@ -49,10 +49,12 @@ def to_be_trained(amplifier: Amplifier, envelope: str = "gammatone") -> Models:
     layout = amplifier.layout
     if layout.warnings:
         raise InputError(layout.warnings[0])
-    return untrained(amplifier, envelope)
+    return untrained(amplifier_eeg(amplifier), envelope)
 
 
 def cued(settings: SessionSettings) -> SessionSettings:
     """A session file may be written for going live. Calibration plays the talkers, unsteered, with its own labels."""
     unused = "model", "score_model", "audio", "input_device", "fit", "events", "labels", "seconds", "steer_from"
-    return settings.changed(**dict.fromkeys(unused), microphone_order=None, beamformer=BeamSettings.beamformer)
+    return settings.changed(
+        **dict.fromkeys(unused), adapt=False, microphone_order=None, beamformer=BeamSettings.beamformer
+    )

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from aadstream.adapting.model_file import ADAPTED
 from aadstream.devices.sound_cards import Output, find_output
 from aadstream.errors import InputError, Warnings
-from aadstream.session.models import Models, load_models
+from aadstream.session.models import SessionModels
 from aadstream.settings.session_file import SessionSettings, with_alternatives
 from aadstream.shipped import DEMO_MODEL
 from aadstream.study import logbook
@@ -53,13 +54,21 @@ def with_demo_model(study: Study) -> Study:
     return replace(study, settings=study.settings.changed(model=DEMO_MODEL), typed=study.typed | {"model"})
 
 
-def study_models(study: Study, warnings: Warnings) -> Models | None:
-    """None if the steer comes from outside."""
-    if study.settings.outside.steer_from:
-        return None
-    models = load_models(study.settings.decoding, warnings)
-    for condition in study.protocol.conditions.values():
-        models.side.card.controller(condition.controller)
+def needs_a_model(study: Study) -> bool:
+    settings = study.settings
+    return not (settings.decoding.model or settings.outside.steer_from or settings.adapting.adapt)
+
+
+def study_models(study: Study, warnings: Warnings) -> SessionModels:
+    """A resumed study that adapts goes on from what it had learned, unless another model is given on purpose."""
+    adapted = []
+    if study.resumption and "model" not in study.resumption.changed:
+        parts = logbook.parts(study.settings.needs("out"))
+        adapted = [part / ADAPTED for part in parts if (part / ADAPTED).exists()]
+    models = SessionModels(study.settings, warnings, adapted[-1] if adapted else None)
+    if models.fixed:
+        for condition in study.protocol.conditions.values():
+            models.fixed.side.card.controller(condition.controller)
     return models
 
 

@@ -20,7 +20,7 @@ from aadstream.study import logbook
 
 FORMAT = 1
 SETUP, COPIES = "setup.json", "kept-*"
-HEARD = ("model", "steer_from", "controller", *flat_fields(SoundSettings), *flat_fields(LevelSettings))
+HEARD = ("model", "adapt", "steer_from", "controller", *flat_fields(SoundSettings), *flat_fields(LevelSettings))
 """These may change only on purpose. The others, such as the stream's name, are only remembered."""
 _OF_ONE_SESSION = tuple(flat_fields(RunSettings))
 _ON_PURPOSE = "To change that on purpose, add --change-settings, which marks it in the results."
@@ -73,6 +73,8 @@ def _with_files(value: Any, files: list[Path]) -> Any:
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return ",".join(map(_shown, value))
+    if isinstance(value, bool):
+        return "on" if value else "off"
     if isinstance(value, float):
         return f"{value:g}"
     return "none" if value is None else Path(value).name

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aadstream.errors import InputError
 from aadstream.progress import Progress
@@ -51,6 +51,10 @@ class Data(Group):
         if view.envelope:
             recording = with_envelopes(recording, view.envelope, self.scene.talkers)
         return cut_examples(recording, stretches, view)
+
+    def label_facts(self) -> dict[str, Any]:
+        """For the model's record, once all recordings are read."""
+        return {}
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,7 @@ def train(
         sources, lambda at, one, so_far: cut(at, one, method.view(so_far.channels, so_far.cap)), progress
     )
     view, examples = method.view(found.channels, found.cap), [one for some in each for one in some]
+    label_facts = data.label_facts()
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
     progress("Checking the decoder", 0)
@@ -152,6 +153,7 @@ def train(
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
         "method": MethodSettings(**{one.name: getattr(method, one.name) for one in fields(MethodSettings)}),
         **code,
+        **label_facts,
         "split": split,
         "folds": len(folds),
         "seed": seed,

@@ -17,7 +17,7 @@ LAYERS = [
     ["settings"],
     ["eeg", "control", "audio"],
     ["decoding"],
-    ["recordings", "acoustics"],
+    ["recordings", "acoustics", "adapting"],
     ["devices", "simulation"],
     ["session", "training"],
     ["study", "evaluation"],

@@ -4,6 +4,7 @@ from aadstream.cli.flags import HARDWARE, STREAM, Config, takes
 from aadstream.cli.output import progress_bar
 from aadstream.cli.results import finish_run
 from aadstream.settings.groups import (
+    AdaptSettings,
     DecodingSettings,
     LabelSettings,
     LslSettings,
@@ -14,7 +15,17 @@ from aadstream.settings.groups import (
 from aadstream.settings.session_file import session_settings
 
 
-@takes(RunSettings, DecodingSettings, OutsideSettings, STREAM, LabelSettings, SoundSettings, LslSettings, HARDWARE)
+@takes(
+    RunSettings,
+    DecodingSettings,
+    AdaptSettings,
+    OutsideSettings,
+    STREAM,
+    LabelSettings,
+    SoundSettings,
+    LslSettings,
+    HARDWARE,
+)
 def command(config: Config = None, **flags: Any) -> None:
     """Steer the sound by an LSL stream of EEG, and record the session."""
     from aadstream.cli.live_view import displays

@@ -6,11 +6,11 @@ from typer import Argument
 from aadstream.cli.flags import OUT, SOURCE, Config, takes
 from aadstream.cli.output import progress_bar
 from aadstream.cli.results import finish_run
-from aadstream.settings.groups import DecodingSettings, SoundSettings
+from aadstream.settings.groups import AdaptSettings, DecodingSettings, SoundSettings
 from aadstream.settings.session_file import session_settings
 
 
-@takes(OUT, DecodingSettings, SOURCE, SoundSettings)
+@takes(OUT, DecodingSettings, AdaptSettings, SOURCE, SoundSettings)
 def command(
     recording: Annotated[Path | None, Argument(metavar="REC", help="An EEG file, or a data set.")] = None,
     config: Config = None,

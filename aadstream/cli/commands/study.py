@@ -50,6 +50,7 @@ def _print_check(study: "Study", warnings: Warnings) -> None:
 @takes(
     groups.RunSettings,
     groups.DecodingSettings,
+    groups.AdaptSettings,
     groups.OutsideSettings,
     STREAM,
     only(groups.LabelSettings, "markers"),
@@ -76,7 +77,7 @@ def command(
     """Take one participant through a listening study: its trials, conditions, questions and ratings."""
     from aadstream.cli.live_view import displays
     from aadstream.report.run_report import write_report
-    from aadstream.session.models import steered_from_outside
+    from aadstream.session.models import amplifier_eeg
     from aadstream.study import logbook, preparation
     from aadstream.study.balance import participant_number
     from aadstream.study.conduct import conduct
@@ -91,7 +92,7 @@ def command(
         raise InputError("--change-settings is for a study that is resumed. Add --resume, or leave it out.")
     if not check and not study.participant.strip():
         raise InputError("No participant is given. Give their ID with --participant, such as P01.")
-    if not (study.settings.decoding.model or study.settings.outside.steer_from) and (study.rehearsal or check):
+    if preparation.needs_a_model(study) and (study.rehearsal or check):
         say("With no --model, the demo's stands in.")
         study = preparation.with_demo_model(study)
     models = preparation.study_models(study, warnings)
@@ -103,14 +104,15 @@ def command(
     settings = study.settings.changed(dashboard=study.settings.page.dashboard or study.protocol.asks)
     rehearsal = None
     if study.rehearsal:
-        channels = models.side.card.channels if models else None
-        rehearsal = Rehearsal(participant_number(study.participant), channels, not models or bool(models.envelope))
+        channels = models.card.channels if models.card else None
+        envelopes = not models.fixed or bool(models.fixed.envelope)
+        rehearsal = Rehearsal(participant_number(study.participant), channels, envelopes)
     with displays(settings.page) as shown:
         run = conduct(
             study.protocol,
             settings,
             place,
-            lambda eeg: models or steered_from_outside(eeg, settings, warnings),
+            lambda amplifier: models.fixed or models(amplifier_eeg(amplifier)),
             output,
             rehearsal,
             shown,

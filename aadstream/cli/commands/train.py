@@ -20,6 +20,9 @@ def command(
     seed: Seed = 0,
     json: Json = False,
     split: Annotated[str, Option(metavar="WHAT", help="Hold out: trial, run, story-speaker or subject.")] = "trial",
+    no_labels: Annotated[
+        bool, Option("--no-labels", help="Infer the labels from free listening, by the talkers' envelopes.")
+    ] = False,
     force: Force = False,
     **flags: Any,
 ) -> None:
@@ -28,15 +31,18 @@ def command(
     from aadstream.schema import plain
     from aadstream.training.data import Data
     from aadstream.training.given_network import method_from
+    from aadstream.training.inferred_labels import UnlabelledData
     from aadstream.training.train import train
 
     with redirect_stdout(sys.stderr), progress_bar() as progress:  # a user's code may print, and results go to stdout
-        method, data = method_from(flags), group_from(Data, flags | {"recordings": recordings})
+        method = method_from(flags)
+        data = group_from(UnlabelledData if no_labels else Data, flags | {"recordings": recordings})
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
     if json:
         names = ("curve", "above_chance", "mesd_s", "p_value", "mae", "mean_guess_mae", "controllers", "simulated")
         states = card.controllers["markov"].settings["states"] if card.controllers else None
-        print_json({"states": states} | {name: plain(getattr(card, name)) for name in names})
+        labels = {"labels": "inferred" if no_labels else "given", "sure_share": card.provenance.get("sure_share")}
+        print_json({"states": states} | labels | {name: plain(getattr(card, name)) for name in names})
     else:
         print_card(card)
         say(f"Wrote {out}.")

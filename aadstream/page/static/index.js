@@ -180,6 +180,8 @@ function update(status) {
   show("false-switches", status.false_switches_per_min?.toFixed(1) ?? "n/a");
   show("dropouts", status.dropouts);
   show("gaps", status.eeg_gaps);
+  byId("estimate-tile").hidden = status.estimated_accuracy === null;
+  show("estimate", percent(status.estimated_accuracy));
   byId("score-tile").hidden = status.score === null;
   show("score", status.score?.toFixed(0) ?? "");
   show("depth-value", `${status.depth_db} dB`);

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aadstream.adapting.loop import AdaptingLoop
 from aadstream.audio.aid import HearingAid
 from aadstream.control.metrics import Switching, measure_switching
 from aadstream.decoding.decisions import Decision
@@ -65,7 +66,8 @@ class Monitor:
         session, models = self._session, self._session.models
         sound, counts = session.player.sound, session.player.counts
         pattern_db, chain_s = sound.pattern_db(), HearingAid(sound.beams, sound.aid).delay_frames / sound.beams.rate_hz
-        steering = f"{models.side.name}, {models.controller}" if models.trained else "steered from outside"
+        decoder = "adapting" if models.adaptation else models.side.name
+        steering = f"{decoder}, {models.controller}" if models.trained else "steered from outside"
         return Setup(
             session.facts["mode"] if self._staged else f"{steering}, {sound.beamformer}",
             session.source.stream.name,
@@ -111,6 +113,7 @@ class Monitor:
             [row for _ in range(len(self._traces)) for row in self._traces.popleft().round(2).tolist()],
             output_db[0] if output_db else None,
             now_s < self._limited_s + 1,
+            session.decoder.fitting.learned.quality.accuracy() if isinstance(session.decoder, AdaptingLoop) else None,
         )
         return _blinded(status) if self._blind else status
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from aadstream.adapting.loop import AdaptingLoop
 from aadstream.devices.scout import find_amplifier
 from aadstream.devices.sound_cards import find_output
 from aadstream.errors import Warnings
@@ -21,8 +22,8 @@ from aadstream.session.live.session import LiveSession, open_session
 from aadstream.session.live.status import Display
 from aadstream.session.loop import run_loop
 from aadstream.session.microphones import assumed_microphones
-from aadstream.session.models import load_models, steered_from_outside
-from aadstream.session.outcome import Heard, Run, conclude
+from aadstream.session.models import SessionModels, amplifier_eeg
+from aadstream.session.outcome import Heard, Run, adaptation_facts, conclude
 from aadstream.session.render import render
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.session.sound_sources import RenderedTalkers
@@ -77,6 +78,8 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
         "decoder_restarts": session.network.restarts if session.network else 0,
         "output_device": player.output.device,
     }
+    if isinstance(session.decoder, AdaptingLoop):
+        facts |= adaptation_facts(session.decoder.fitting.learned)
     return conclude(recorder.folder, facts, recorder.track, trials, heard, session.warnings, session.models.card)
 
 
@@ -85,7 +88,7 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
     out = RunFolder(settings.run, settings.inputs())
     warnings = Warnings()
     passages = passages_for(settings.sound.scene, seconds=settings.run.seconds)
-    model = None if settings.outside.steer_from else load_models(settings.decoding, warnings)
+    models_for = SessionModels(settings, warnings)
     output = find_output(settings.devices, warnings)
     sound = prepare_sound(settings.sound, passages, output.rate_hz, output.inputs)
     sound = at_level(sound, output, settings.levels, warnings)
@@ -93,7 +96,7 @@ def run_live(settings: SessionSettings, displays: Sequence[Display] = (), progre
     if sound.source is None:
         warnings.add(*assumed_microphones(settings.sound, sound.microphones))
     with find_amplifier(settings.source, settings.lsl) as found:
-        models = model or steered_from_outside(found.amplifier, settings, warnings)
+        models = models_for.fixed or models_for(amplifier_eeg(found.amplifier))
         with open_session(settings, found, models, [sound], output, out, warnings) as session:
             steer(session, displays)
     run = finish(session)  # first without the slow part, which the user may interrupt

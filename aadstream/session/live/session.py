@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from aadstream.adapting.loop import AdaptingLoop
 from aadstream.decoding.decisions import DecodingLoop
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
@@ -19,6 +20,7 @@ from aadstream.processes import stop_on_interrupt
 from aadstream.recordings.labels import OWN_CUES, load_labels
 from aadstream.session.folder import RunFolder
 from aadstream.session.live.desk import Desk, Outlets
+from aadstream.session.live.learner_process import FittingApart
 from aadstream.session.live.outside import OutsideSteering
 from aadstream.session.live.player import Player
 from aadstream.session.live.recorder import Recorder
@@ -84,13 +86,22 @@ def open_session(
         raise InputError(connection.problem)
     longest_s, labels = models.side.card.longest_window_s, OWN_CUES if stage else load_labels(settings.labelling)
     with ExitStack() as last, ExitStack() as parts:
-        network = parts.enter_context(closing(RemoteNetwork(models.side, longest_s))) if models.trained else None
+        network = fitting = None
+        if models.adaptation:
+            fitting = parts.enter_context(closing(FittingApart(models.adaptation)))
+        elif models.trained:
+            network = parts.enter_context(closing(RemoteNetwork(models.side, longest_s)))
         if scores := RemoteScores(models.score) if models.score else None:
             parts.callback(scores.network.close)
-        decoder = DecodingLoop(models.side, amplifier.rate_hz, models.controller, network=network)
-        if outside := settings.outside.steer_from:
+        outside = settings.outside.steer_from
+        decoder: DecodingLoop
+        if outside:
             inlet = parts.enter_context(closing(SteerInlet(outside, settings.lsl.wait)))
             decoder = OutsideSteering(models.side, amplifier.rate_hz, inlet)
+        elif models.adaptation and fitting:
+            decoder = AdaptingLoop(models.adaptation, amplifier.rate_hz, models.controller, fitting)
+        else:
+            decoder = DecodingLoop(models.side, amplifier.rate_hz, models.controller, network=network)
         outlets = parts.enter_context(closing(Outlets()))
         player = parts.enter_context(closing(Player(sounds, output, settings.devices.block)))
         for one in filter(None, (network, scores.network if scores else None)):
@@ -101,6 +112,8 @@ def open_session(
         clock = lsl.RunClock(float(start.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing
         folder = last.enter_context(out.replacing())
+        if fitting:
+            fitting.begin(folder)
         simulated = amplifier.header.notes.get("simulated") == "true"
         mode = "calibrate" if not (models.trained or outside) else "study" if stage else "live"
         write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))

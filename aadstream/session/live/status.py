@@ -63,6 +63,8 @@ class Status:
     """Some channels' newest EEG, at half the model's rate."""
     output_db: float | None
     limiting: bool
+    estimated_accuracy: float | None
+    """While the decoder adapts: how often it thinks that it is right about 10 s."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""An envelope decoder that learns while it is used, with no labels."""
