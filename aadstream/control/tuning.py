@@ -22,7 +22,7 @@ from aadstream.signals import NEUTRAL, Array
 
 IMAGINED_MINUTES = 20.0
 STEADY_DB, PUMPING_COST = 0.7, 0.2
-"""A gain may move by this much a second, beside following switches. Beyond that, each squared decibel costs benefit."""
+"""Beside following switches, a gain may move this much a second. Each squared decibel more costs benefit."""
 SWITCHES_PER_S = 0.05
 """What a filter expects of attention."""
 RATES_AND_WEIGHTS = ((SWITCHES_PER_S, 1.0), (0.15, 2.0), (0.15, 3.0), (0.4, 4.0), (0.4, 8.0))

@@ -43,3 +43,10 @@ def write_recording(path: Path, values: Array, sides: Array) -> Path:
         writer.append(markers, np.array([float(number * HALF_S)]), [["left" if sides[number] > 0 else "right"]])
     writer.close()
     return path
+
+
+def with_unheard_speech(values: Array, rng: np.random.Generator) -> Array:
+    """The same EEG, with each 25 s of the envelopes reversed in time and rotated by another amount."""
+    pieces = np.split(values[:, -2:], len(values) // (HALF_S * RATE_HZ))
+    envelopes = [np.roll(piece[::-1], rng.integers(len(piece)), axis=0) for piece in pieces]
+    return np.hstack([values[:, :-2], np.vstack(envelopes)])

@@ -1,8 +1,10 @@
 """Measures the tables in the docs, and writes them between their markers.
 
-    python -m docs.measure.tables flags beams controllers real_loop curve eegbci electrodes dtu decoders pooled
+    python -m docs.measure.tables NAME...
 
-All but `flags`, `controllers`, `decoders` and `pooled` need the public recordings that `AADSTREAM_TEST_DATA` names.
+A name is that of a module here, such as flags, beams, real_loop or adapting.
+
+All but `flags`, `controllers`, `no_labels`, `decoders` and `pooled` need the recordings in `AADSTREAM_TEST_DATA`.
 """
 
 import importlib

@@ -14,7 +14,7 @@ from aadstream.training.data import Data
 from aadstream.training.decoders.cnn import LocusCnn
 from aadstream.training.decoders.registry import DECODERS
 from aadstream.training.examples import WindowSet
-from aadstream.training.export import to_onnx
+from aadstream.training.export import to_onnx, with_card
 from aadstream.training.method import Method
 from tests.support import EIGHT, noise, planted, scored
 
@@ -51,6 +51,14 @@ def exported(method, path, seed=0):
     examples, view = examples_of(path, method)
     model = method.fit(examples, view, seed)[0]
     return Model(model.card, method.export(model, examples))
+
+
+def quick_model(name, recording, path):
+    """Fitted once, without validation."""
+    model = exported(small(name, epochs=1), recording)
+    chain = {"markov": Tuning({"window_s": max(0.5, model.card.min_window_s), "states": 5})} if name in SIDE else {}
+    path.write_bytes(with_card(model.content, replace(model.card, controllers=chain)))
+    return path
 
 
 def assert_onnx_matches_torch(model, columns):

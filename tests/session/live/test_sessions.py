@@ -15,7 +15,6 @@ import soundfile
 
 import aadstream
 from aadstream.control.outlook import Outlook
-from aadstream.decoding.card import Tuning
 from aadstream.devices import lsl
 from aadstream.devices.sound_cards import Output
 from aadstream.recordings.envelopes import talker_envelopes
@@ -29,11 +28,10 @@ from aadstream.settings.session_file import session_settings
 from aadstream.shipped import DEMO_TALKERS
 from aadstream.study.calibration import calibration_protocol
 from aadstream.study.verdict import verdict
-from aadstream.training.export import with_card
 from tests.rig import FakeAmplifier, Live, until
 from tests.study.participant import trial_rows
 from tests.support import AADSTREAM, DEMO_MODEL, assert_same_posteriors, decisions, level_db, planted, scored, summary
-from tests.training.test_decoders import SCORE, SIDE, exported, small
+from tests.training.test_decoders import SCORE, SIDE, quick_model
 
 pytestmark = pytest.mark.realtime
 
@@ -51,14 +49,6 @@ class Stream:
     def __exit__(self, *_):
         self._process.kill()
         self._process.wait()
-
-
-def quick_model(name, recording, path):
-    """Fitted once, without validation."""
-    model = exported(small(name, epochs=1), recording)
-    chain = {"markov": Tuning({"window_s": max(0.5, model.card.min_window_s), "states": 5})} if name in SIDE else {}
-    path.write_bytes(with_card(model.content, replace(model.card, controllers=chain)))
-    return path
 
 
 def test_real_eeg_streamed_into_live_on_portaudio_gives_replays_posteriors(data, jack, tmp_path):
