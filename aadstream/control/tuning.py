@@ -26,7 +26,7 @@ STEADY_DB, PUMPING_COST = 0.7, 0.2
 SWITCHES_PER_S = 0.05
 """What a filter expects of attention."""
 RATES_AND_WEIGHTS = ((SWITCHES_PER_S, 1.0), (0.15, 2.0), (0.15, 3.0), (0.4, 4.0), (0.4, 8.0))
-"""The first is right for independent errors. Where errors persist, long memory gains little, and quicker filters win."""
+"""The first is right for independent errors. Where errors persist, memory gains little, and quicker filters win."""
 RESERVES = (1.0, 1.3, 1.8, 2.6, 4.0)
 """Asking for more evidence than the best depth needs costs little benefit, and makes the sound calmer."""
 STATES = (5, 7, 9, 13, 19, 29, 45)

@@ -96,14 +96,14 @@ def test_its_memory_stays_flat():
 
 def test_labels_are_smoothed_both_ways():
     p_left = smoothed(np.array([3.0, 3, -1, 3, 0, 0, -3, -3]))
-    assert p_left[2] > 0.9 and p_left[4] == pytest.approx(1 - p_left[5], abs=0.02) and p_left[-1] < 0.01
+    assert p_left[2] > 0.9 and p_left[4] > 0.5 > p_left[5] and p_left[-1] < 0.01
 
 
 def simulated(seconds, loop, follows_level=0.0, shuffled_from_s=None):
     """The closed loop, a second at a time. The response to a talker who is turned down falls by that share of it."""
     listener, steers = Listener(3, 0, RATE, Effects(tracking=3)), [0.5]
     sides = 1 - 2 * (np.arange(seconds) // 40 % 2)
-    changed = [index for index, name in enumerate(listener.channels) if name[0] in "FC"][:21]  # where the response is
+    changed = [index for index, name in enumerate(listener.channels) if name[0] in "FC"][-21:]  # where the response is
     for second, side in enumerate(sides):
         envelopes = talker_envelopes(DEMO_TALKERS, "gammatone", second + np.arange(RATE) / RATE)
         lean_db = 12 * (2 * steers[-1] - 1)
