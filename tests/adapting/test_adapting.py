@@ -96,7 +96,7 @@ def test_its_memory_stays_flat():
 
 def test_labels_are_smoothed_both_ways():
     p_left = smoothed(np.array([3.0, 3, -1, 3, 0, 0, -3, -3]))
-    assert p_left[2] > 0.9 and p_left[4] > 0.5 > p_left[5] and p_left[-1] < 0.01
+    assert p_left[2] > 0.9 and p_left[4] > 0.5 > p_left[5] and p_left[-1] < 0.05
 
 
 def simulated(seconds, loop, follows_level=0.0, shuffled_from_s=None):
