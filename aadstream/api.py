@@ -64,7 +64,7 @@ def train(
     require_training("Training")
     from aadstream.training import train as training
     from aadstream.training.data import Data
-    from aadstream.training.given_network import method_from
+    from aadstream.training.foreign.given_network import method_from
     from aadstream.training.inferred_labels import UnlabelledData
 
     if isinstance(options.get("network"), bool):  # LSL's setting of that name, which training has no use for

@@ -71,6 +71,18 @@ def end(process: BaseProcess | None, grace_s: float = 0.0) -> None:
         process.join(5)
 
 
+@contextlib.contextmanager
+def in_background(work: Callable[[threading.Event], None], stop: threading.Event) -> Iterator[None]:
+    """Run `work` in a thread, which is to end once the event is set. It is set at the end of the block."""
+    thread = threading.Thread(target=work, args=(stop,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(5)
+
+
 def raise_priority(level: int) -> bool:
     """Real-time scheduling for the calling thread alone, where the system grants it."""
     try:

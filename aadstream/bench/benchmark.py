@@ -18,10 +18,10 @@ from aadstream.bench.under_load import AUDIO_RATE_HZ, measure_loop
 from aadstream.devices import lsl
 from aadstream.devices.sound_cards import find_output
 from aadstream.errors import InputError, Warnings, unknown
+from aadstream.live.recording.status import Display
 from aadstream.processes import call_apart
 from aadstream.progress import Progress
 from aadstream.schema import plain
-from aadstream.session.live.status import Display
 from aadstream.session.models import load_models
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.session_file import SessionSettings

@@ -18,9 +18,9 @@ from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.decoding.model import Model
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier
+from aadstream.live.decoder.remote import RemoteNetwork
+from aadstream.live.source import Connection
 from aadstream.processes import end, loop_priority, spawn
-from aadstream.session.live.remote import RemoteNetwork
-from aadstream.session.live.source import Connection
 from aadstream.session.loop import Samples, Source, run_loop
 from aadstream.session.models import Models
 from aadstream.settings.groups import SourceSettings

@@ -18,16 +18,16 @@ import psutil
 from aadstream.bench.probes import Load, pass_through, receive, send
 from aadstream.bench.timing import spread
 from aadstream.decoding.decisions import Decision
-from aadstream.devices.scout import find_amplifier
+from aadstream.devices.resolver import find_amplifier
 from aadstream.devices.sound_cards import Output, find_output
 from aadstream.errors import InputError, Warnings
-from aadstream.processes import end, spawn
+from aadstream.live.recording.status import Display
+from aadstream.live.run import finish, steer
+from aadstream.live.session import open_session
+from aadstream.live.sound.player import Player
+from aadstream.processes import end, in_background, spawn
 from aadstream.recordings.xdf.index import index_file
 from aadstream.session.folder import RunFolder
-from aadstream.session.live.player import Player
-from aadstream.session.live.run import beside, finish, steer
-from aadstream.session.live.session import open_session
-from aadstream.session.live.status import Display
 from aadstream.session.models import Models
 from aadstream.session.sound import Sound
 from aadstream.settings.session_file import SessionSettings
@@ -108,7 +108,7 @@ def measure_loop(
         ):
             watch = _Watch(load, session.player, counts, {probe.pid for probe in probes})
             session.sinks.insert(1, watch.decided)  # right after the audio has its steer
-            with beside(watch.run, session.stop):
+            with in_background(watch.run, session.stop):
                 realtime = steer(session, displays)
         run = finish(session)
         streams = index_file(folder / "session.xdf")[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from aadstream.cli.output import note, status_line
-from aadstream.session.live.status import Command, Display, Setup, Status
+from aadstream.live.recording.status import Command, Display, Setup, Status
 from aadstream.settings.groups import PageSettings
 
 _WIDTH = 21

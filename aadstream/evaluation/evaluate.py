@@ -20,7 +20,7 @@ from aadstream.files.outputs import check_new_folder, write_json
 from aadstream.progress import Progress, no_progress
 from aadstream.recordings.caps import positions
 from aadstream.schema import build, plain
-from aadstream.training.dry_run import tried
+from aadstream.training.foreign.dry_run import dry_run
 
 FORMAT = 1
 FILES = ("summary.json", "results.csv", "report.html")
@@ -74,7 +74,7 @@ def evaluate(
         work = _claim(out, _identity(experiment, [source.path for source in sources]), force)
         index = fill_cache(experiment, sources, work, progress)
         progress("Checking the decoders", 0)
-        decoders = tuple(tried(entry, view_of(entry, index.found), live=False) for entry in experiment.decoders)
+        decoders = tuple(dry_run(entry, view_of(entry, index.found), live=False) for entry in experiment.decoders)
         experiment = replace(experiment, decoders=decoders)
         planned = [(job.key, job) for job in plan_jobs(experiment, index)]
         jobs = dict(planned)

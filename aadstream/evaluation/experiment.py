@@ -9,8 +9,8 @@ from aadstream.files.text import read_toml
 from aadstream.schema import build, convert, from_versioned
 from aadstream.settings.learning import ComparisonSettings, EntrySettings
 from aadstream.training.data import Data
+from aadstream.training.foreign.own_decoder import trusted
 from aadstream.training.method import Method
-from aadstream.training.own_decoder import trusted
 from aadstream.training.splits import SPLITS
 
 FORMAT = 1

@@ -9,9 +9,9 @@ import threading
 from typing import Any
 
 from aadstream.errors import InputError
+from aadstream.live.recording.status import Command, Setup, Status
 from aadstream.processes import CONTEXT, end, spawn
 from aadstream.schema import plain
-from aadstream.session.live.status import Command, Setup, Status
 
 
 def _serve(*arguments: Any) -> None:

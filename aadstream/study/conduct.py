@@ -6,15 +6,16 @@ from typing import Any
 
 from aadstream.acoustics.talkers import Passage
 from aadstream.devices.amplifier import Amplifier
-from aadstream.devices.scout import find_amplifier
+from aadstream.devices.resolver import find_amplifier
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError, Warnings
 from aadstream.files.audiofiles import AudioFile
 from aadstream.files.names import file_of
+from aadstream.live.recording.status import Display, Stage, View
+from aadstream.live.run import finish, steer
+from aadstream.live.session import open_session
+from aadstream.processes import in_background
 from aadstream.session.levels import at_level
-from aadstream.session.live.run import beside, finish, steer
-from aadstream.session.live.session import open_session
-from aadstream.session.live.status import Display, Stage, View
 from aadstream.session.models import Models
 from aadstream.session.outcome import Run, write_start
 from aadstream.session.sound import Sound, prepare_sound
@@ -104,6 +105,6 @@ def conduct(
         book = logbook.Logbook(place.folder, place.part.path, place.plan, place.setup.changes if place.setup else ())
         attending = rehearsal.attending if rehearsal else lambda trial, side: None
         director = Director(session, protocol, place.waiting, which, book, sham, attending, settings.page.dashboard)
-        with beside(director.run, session.stop):
+        with in_background(director.run, session.stop):
             steer(session, displays)
     return finish(session)

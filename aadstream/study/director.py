@@ -4,8 +4,8 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 
-from aadstream.session.live.session import LiveSession
-from aadstream.session.live.status import Stage
+from aadstream.live.recording.status import Stage
+from aadstream.live.session import LiveSession
 from aadstream.signals import NEUTRAL, Side
 from aadstream.study.logbook import SKIPPED, Logbook
 from aadstream.study.protocol import CuedTrial, Protocol
@@ -35,12 +35,12 @@ class Director:
     ) -> None:
         self._session, self._protocol, self._waiting, self._sounds = session, protocol, deque(waiting), sounds
         self._logbook, self._sham, self._attending = logbook, sham, attending
-        self._screens = Screens(session, protocol.texts, session.desk.stage or Stage())
+        self._screens = Screens(session, protocol.texts, session.controls.stage or Stage())
         self._alone_s = None if protocol.asks else ALONE_S * has_page
         self._controller, self._tries = session.models.controller, Counter[int]()
         self._last: CuedTrial | None = None
         self._under_way = False
-        session.desk.steering = lambda decision: NEUTRAL
+        session.controls.steering = lambda decision: NEUTRAL
 
     def run(self, stop: threading.Event) -> None:
         try:
@@ -84,7 +84,7 @@ class Director:
     def _after(self, why: str, trial: CuedTrial) -> tuple[str, bool, float | None] | None:
         """Rearranges the trials, and gives the screen at which to wait, if there is one."""
         screens, under_way, self._under_way = self._screens, self._under_way, False
-        self._session.desk.mark(f"interrupted={why}")
+        self._session.controls.mark(f"interrupted={why}")
         if why == "repeat" and not under_way and self._last and self._last not in self._waiting:
             self._waiting.appendleft(self._last)
         elif why == "skip" and self._waiting:
@@ -104,11 +104,11 @@ class Director:
         return None
 
     def _await_health(self) -> None:
-        desk, player = self._session.desk, self._session.player
+        controls, player = self._session.controls, self._session.player
 
         def healthy() -> bool:
-            settled = desk.heard.decision.time_s > 1.5
-            return settled and not player.fault and desk.heard.decision.status not in ("stale", "gap")
+            settled = controls.heard.decision.time_s > 1.5
+            return settled and not player.fault and controls.heard.decision.status not in ("stale", "gap")
 
         if not healthy():
             self._screens.show("rest", "text", self._screens.texts.wait)

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from aadstream.devices import lsl
+from aadstream.processes import in_background
 from aadstream.recordings.caps import label_key
 from aadstream.recordings.envelopes import talker_envelopes
 from aadstream.recordings.streaminfo import eeg_header
-from aadstream.session.live.run import beside
 from aadstream.settings.learning import Effects
 from aadstream.settings.session_file import SessionSettings
 from aadstream.signals import Side
@@ -71,6 +71,6 @@ def rehearsing(settings: SessionSettings, rehearsal: Rehearsal | None) -> Iterat
         yield settings
         return
     lsl.library(network=False)
-    with beside(rehearsal.send, threading.Event()):
+    with in_background(rehearsal.send, threading.Event()):
         of_the_amplifier = dict.fromkeys(("channels", "box", "unit", "rate", "markers"))
         yield settings.changed(**of_the_amplifier, stream=rehearsal.name, network=False, wait=30.0)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from aadstream.session.live.session import LiveSession
-from aadstream.session.live.status import Stage, View
+from aadstream.live.recording.status import Stage, View
+from aadstream.live.session import LiveSession
 from aadstream.study.protocol import Texts
 
 TICK_S = 0.005
@@ -22,14 +22,14 @@ class Stopped(Exception):
 
 class Screens:
     def __init__(self, session: LiveSession, texts: Texts, stage: Stage) -> None:
-        self._desk, self._stop, self.texts, self._stage = session.desk, session.stop, texts, stage
+        self._controls, self._stop, self.texts, self._stage = session.controls, session.stop, texts, stage
         self._heard: list[tuple[str, Any]] = []
         self.pages = 0
         """How many pages are open."""
 
     def tell(self, **facts: Any) -> None:
         """For the experimenter: any fields of `Stage`."""
-        self._desk.stage = self._stage = replace(self._stage, **facts)
+        self._controls.stage = self._stage = replace(self._stage, **facts)
 
     def show(self, cue: str, kind: str, text: str, options: tuple[str, ...] = (), hint: str = "") -> None:
         self.tell(cue=cue, view=View(kind, text, options, hint, self.texts.language, self._stage.view.number + 1))
@@ -42,8 +42,8 @@ class Screens:
 
     def until(self, done: Callable[[], object], ignoring: tuple[str, ...] = ()) -> None:
         while True:
-            while self._desk.requests:
-                name, value = self._desk.requests.popleft()
+            while self._controls.requests:
+                name, value = self._controls.requests.popleft()
                 if name == "pages":
                     self.pages = int(value)
                 elif name in ("pause", "repeat", "skip") and name not in ignoring:

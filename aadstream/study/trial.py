@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.decoding.decisions import Decision
-from aadstream.session.live.session import LiveSession
+from aadstream.live.session import LiveSession
 from aadstream.session.outcome import figures
 from aadstream.session.track import Row, Track
 from aadstream.signals import NEUTRAL, SIDES, Array, Side
@@ -56,7 +56,7 @@ class TrialRun:
 
     def _attend(self, side: Side) -> None:
         self._side = side
-        self._session.desk.mark(side)
+        self._session.controls.mark(side)
         self._attending(side)
 
     def _listen(self, until_s: float) -> None:
@@ -67,7 +67,7 @@ class TrialRun:
                 raise Interrupted(player.fault or self._fault)
             for side in self._screens.heard("report") if self._trial.attend == "free" else ():
                 if side != self._side:
-                    self._session.desk.mark(f"report={side}")
+                    self._session.controls.mark(f"report={side}")
                     self._attend(side)
             return player.played_s >= until_s
 
@@ -77,9 +77,9 @@ class TrialRun:
         trial, texts, session = self._trial, self._screens.texts, self._session
         session.player.prepare(sound, trial.number - 1)
         session.player.set_depth(self._condition.beams.depth)
-        session.desk.depth_db, session.desk.steering = self._condition.beams.depth, self._steering
+        session.controls.depth_db, session.controls.steering = self._condition.beams.depth, self._steering
         for text in (f"trial={trial.number}", f"condition={trial.condition}", f"cue {trial.attend}{trial.remark}"):
-            session.desk.mark(text)
+            session.controls.mark(text)
         self._screens.show(trial.attend, "text", getattr(texts, trial.attend), hint=texts.practice * trial.practice)
         self._attending(self._side)
         self._screens.hold(self._protocol.cue_s)
@@ -97,7 +97,7 @@ class TrialRun:
             if trial.switch_s is not None:
                 self._listen(trial.switch_s)
                 other = SIDES[self._side == "left"]
-                session.desk.mark(f"cue {other}")
+                session.controls.mark(f"cue {other}")
                 screens.show(other, "text", getattr(screens.texts, other))
                 self._attend(other)
                 self._listen(min(trial.seconds, trial.switch_s + self._protocol.cue_s))
@@ -105,11 +105,11 @@ class TrialRun:
             self._listen(trial.seconds)
         finally:
             session.player.pause()
-            self._playing, stop_s = False, session.desk.mark("stop")
+            self._playing, stop_s = False, session.controls.mark("stop")
             self._attending(None)
             screens.show("rest", "cross", "+")
             time.sleep(0.1)  # the sound fades out before anything else is prepared
-            session.desk.steering = lambda decision: NEUTRAL
+            session.controls.steering = lambda decision: NEUTRAL
             levels_db = session.player.sound.calibration and session.recorder.levels.levels_db(first_level)
             self.results |= self._figures() | {"stop_s": stop_s, "level_db_spl": levels_db[0] if levels_db else None}
 
@@ -126,7 +126,7 @@ class TrialRun:
         return np.array([row.decision.steer for row in self._rows])
 
     def ask(self) -> None:
-        trial, mark, hint = self._trial, self._session.desk.mark, self._screens.texts.answer
+        trial, mark, hint = self._trial, self._session.controls.mark, self._screens.texts.answer
         if trial.question:
             mark(f"question={trial.question}")
             index, took_s = self._screens.ask(

@@ -24,7 +24,7 @@ from aadstream.training.decoders.registry import DECODERS
 from aadstream.training.descent import require_log_odds
 from aadstream.training.examples import Example, View, WindowSet, check_size
 from aadstream.training.export import TorchModel, to_onnx
-from aadstream.training.own_decoder import OwnDecoder, as_module
+from aadstream.training.foreign.own_decoder import OwnDecoder, as_module
 
 
 @dataclass(frozen=True)

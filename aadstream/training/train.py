@@ -21,11 +21,11 @@ from aadstream.settings.learning import MethodSettings
 from aadstream.training import scoring, statistics
 from aadstream.training.controllers import tune
 from aadstream.training.data import Data, read_each
-from aadstream.training.dry_run import tried
 from aadstream.training.electrodes import choose_electrodes
 from aadstream.training.examples import Example, View, check_size
 from aadstream.training.export import with_card
-from aadstream.training.given_network import GivenNetwork
+from aadstream.training.foreign.dry_run import dry_run
+from aadstream.training.foreign.given_network import GivenNetwork
 from aadstream.training.method import Method
 from aadstream.training.shift_test import shifted_p_value, shifted_sums
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
@@ -136,7 +136,7 @@ def train(
     check_folds(folds, examples, split, method.kind.task)
     progress("Checking the decoder", 0)
     given = isinstance(method, GivenNetwork)
-    method = method.settled(view) if isinstance(method, GivenNetwork) else tried(method, view)
+    method = method.settled(view) if isinstance(method, GivenNetwork) else dry_run(method, view)
     held_out: HeldOut = []
     for index, fold in enumerate(folds):
         progress("Measuring the network" if given else "Training and validating", index / len(folds))

@@ -11,7 +11,7 @@ from typing import Any
 from aadstream.evaluation.evaluate import evaluate
 from aadstream.evaluation.experiment import Entry, Experiment
 from aadstream.settings.groups import LabelSettings
-from aadstream.training.own_decoder import trusted
+from aadstream.training.foreign.own_decoder import trusted
 
 RUNS = (3, 4, 7, 8, 11, 12)
 EEGNET = Path(__file__).parents[2] / "examples" / "eegnet.py"

@@ -20,6 +20,7 @@ LAYERS = [
     ["recordings", "acoustics", "adapting"],
     ["devices", "simulation"],
     ["session", "training"],
+    ["live"],
     ["study", "evaluation"],
     ["report", "page", "bench"],
     ["cli"],

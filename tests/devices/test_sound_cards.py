@@ -11,8 +11,8 @@ import pytest
 from aadstream.devices.input_check import InputCheck
 from aadstream.devices.sound_cards import WASAPI, choose_devices, find_device
 from aadstream.errors import InputError
-from aadstream.session.live import audio_process
-from aadstream.session.live.player import new_link
+from aadstream.live.sound import audio_process
+from aadstream.live.sound.player import new_link
 from aadstream.session.microphones import assumed_microphones
 from aadstream.session.sound import prepare_sound
 from aadstream.settings.groups import SoundSettings

@@ -9,8 +9,8 @@ from selenium.webdriver.common.keys import Keys
 
 import aadstream
 from aadstream.page.server import parse_command
+from tests.live.test_sessions import quick_model
 from tests.rig import FakeAmplifier, Live, address, text, until
-from tests.session.live.test_sessions import quick_model
 from tests.support import DEMO_MODEL, scored, summary
 
 pytestmark = pytest.mark.realtime

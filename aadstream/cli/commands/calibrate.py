@@ -25,7 +25,7 @@ class _NewModel:
 
     def __init__(self, flags: dict[str, Any]) -> None:
         require_training("Calibration")
-        from aadstream.training.given_network import method_from
+        from aadstream.training.foreign.given_network import method_from
 
         self._method, self.plan = method_from({k: v for k, v in flags.items() if k in _METHOD}), group_from(Plan, flags)
         kind = self._method.kind
@@ -38,12 +38,12 @@ class _NewModel:
 
     def models(self, amplifier: "Amplifier") -> "Models":
         from aadstream.study.calibration import to_be_trained
-        from aadstream.training.dry_run import tried
         from aadstream.training.electrodes import check_count
+        from aadstream.training.foreign.dry_run import dry_run
 
         view = self._method.view((models := to_be_trained(amplifier)).side.card.channels)
         check_count(self._method.electrodes or 0, view)
-        tried(self._method, view)
+        dry_run(self._method, view)
         return models
 
     def conclude(self, run: "Run") -> None:

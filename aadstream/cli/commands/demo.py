@@ -20,7 +20,7 @@ def command(
     """Hear a simulated listener steer two voices. Needs no EEG, no torch and no download."""
     from aadstream.cli.live_view import displays
     from aadstream.devices.sound_cards import find_output
-    from aadstream.session.demo import MAX_SEED, demo
+    from aadstream.live.demo import MAX_SEED, demo
 
     check_range("The demo's length", seconds, 3, 3600, " s")
     check_range("The demo's seed", seed, 0, MAX_SEED)

@@ -29,7 +29,7 @@ from aadstream.settings.session_file import session_settings
 def command(config: Config = None, **flags: Any) -> None:
     """Steer the sound by an LSL stream of EEG, and record the session."""
     from aadstream.cli.live_view import displays
-    from aadstream.session.live.run import run_live
+    from aadstream.live.run import run_live
 
     settings = session_settings(config, **flags)
     with displays(settings.page) as shown, progress_bar() as progress:

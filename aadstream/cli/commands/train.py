@@ -30,7 +30,7 @@ def command(
     require_training("Training")
     from aadstream.schema import plain
     from aadstream.training.data import Data
-    from aadstream.training.given_network import method_from
+    from aadstream.training.foreign.given_network import method_from
     from aadstream.training.inferred_labels import UnlabelledData
     from aadstream.training.train import train
 

@@ -11,12 +11,12 @@ import numpy as np
 from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
-from aadstream.devices.scout import Scout
+from aadstream.devices.resolver import StreamResolver
 from aadstream.errors import InputError, Warnings
+from aadstream.live.recording.recorder import Recorder
+from aadstream.live.sound.heard_envelopes import LiveEnvelopes
+from aadstream.live.sound.player import Player
 from aadstream.recordings.channels import unit_warning
-from aadstream.session.live.heard_envelopes import LiveEnvelopes
-from aadstream.session.live.player import Player
-from aadstream.session.live.recorder import Recorder
 from aadstream.session.loop import BACKLOG, Gap, Samples, Silence, Source
 from aadstream.session.models import Models
 from aadstream.signals import ENVELOPE_CHANNELS, Array
@@ -55,7 +55,7 @@ class LiveSource:
 
     def __init__(
         self,
-        scout: Scout,
+        resolver: StreamResolver,
         first: Connection,
         models: Models,
         clock: lsl.RunClock,
@@ -64,7 +64,13 @@ class LiveSource:
         cued: bool,
     ) -> None:
         self._cued = cued
-        self._scout, self._models, self._clock, self._player, self._recorder = scout, models, clock, player, recorder
+        self._resolver, self._models, self._clock, self._player, self._recorder = (
+            resolver,
+            models,
+            clock,
+            player,
+            recorder,
+        )
         self._first = self._connection = first
         self._envelopes = LiveEnvelopes(player, models.envelope or "gammatone")
         self._arrived_s, self._silent_hops = time.monotonic(), 0
@@ -85,18 +91,18 @@ class LiveSource:
 
     def stretches(self, start: Chunk, decoder: DecodingLoop, seconds: float | None, stop: threading.Event) -> Source:
         """Raises `InputError` if the first stream's real rate is far from its declared one."""
-        scout, chunk = self._scout, None
+        resolver, chunk = self._resolver, None
         yield from self._take(start)
         while not stop.is_set() and self.last_s < (seconds or math.inf):
-            if scout.found:
-                self._reconnect(scout.found.popleft())
+            if resolver.found:
+                self._reconnect(resolver.found.popleft())
             if chunk := self._pull(PULL_S, 2**20 if self._connection.problem else decoder.wanted):
                 yield from self._take(chunk)
-            scout.searching = not chunk and (not scout.amplifier or self.silent_s > 2 * SILENT_S)
+            resolver.searching = not chunk and (not resolver.amplifier or self.silent_s > 2 * SILENT_S)
             while self._silent_hops * decoder.hop_s <= self.silent_s - SILENT_S:  # so rows run behind the clock
                 self._silent_hops += 1
-                problem = self._connection.problem if scout.amplifier else "the EEG stream is gone"
-                yield Silence(scout.problem or problem or "no EEG is arriving")
+                problem = self._connection.problem if resolver.amplifier else "the EEG stream is gone"
+                yield Silence(resolver.problem or problem or "no EEG is arriving")
             self._take_markers()
         until_s = self._clock.now_s() - self._connection.amplifier.usual_delay_s - SILENT_S
         while self.last_s < until_s and not self._connection.problem and (chunk := self._pull(2 * PULL_S, 1)):
@@ -104,12 +110,12 @@ class LiveSource:
         self._take_markers()
 
     def _pull(self, timeout_s: float, at_least: int) -> Chunk | None:
-        if not self._scout.amplifier:
+        if not self._resolver.amplifier:
             time.sleep(PULL_S / 2)
             return None
         with contextlib.suppress(lsl.Lost):
-            return self._scout.amplifier.pull(timeout_s, at_least)
-        self._scout.amplifier = None
+            return self._resolver.amplifier.pull(timeout_s, at_least)
+        self._resolver.amplifier = None
         return None
 
     def _take(self, chunk: Chunk) -> Source:
@@ -146,16 +152,16 @@ class LiveSource:
             raise amplifier.rate_error
 
     def _take_markers(self) -> None:
-        for header, stamp_s, values in self._scout.markers():
+        for header, stamp_s, values in self._resolver.markers():
             stamp_s = self._connection.amplifier.on_our_clock(stamp_s)
             self._recorder.marker(header, stamp_s, values)
 
     def _reconnect(self, amplifier: Amplifier) -> None:
-        if self._scout.amplifier:
-            self._scout.amplifier.close()
+        if self._resolver.amplifier:
+            self._resolver.amplifier.close()
         if amplifier.header.source_id != self.stream.source_id:
             self.notes.note(f"The stream came back as {amplifier.header}. Check that it is the same amplifier.")
-        self._scout.amplifier, self._connection = amplifier, Connection(amplifier, self._models)
+        self._resolver.amplifier, self._connection = amplifier, Connection(amplifier, self._models)
         self._record(self._connection)
 
     def _record(self, connection: Connection) -> None:

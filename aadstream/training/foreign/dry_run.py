@@ -15,8 +15,8 @@ from aadstream.errors import InputError
 from aadstream.signals import Array
 from aadstream.training.examples import LEAD, Example, View
 from aadstream.training.export import TorchModel, to_onnx
+from aadstream.training.foreign.own_decoder import OwnDecoder
 from aadstream.training.method import Method
-from aadstream.training.own_decoder import OwnDecoder
 from aadstream.training.scoring import CONTROL_WINDOW_S, WINDOWS_S
 
 M = TypeVar("M", bound=Method)
@@ -51,7 +51,7 @@ def _takes_longer_windows(model: TorchModel, noise: Array) -> bool:
     return True
 
 
-def tried(method: M, view: View, live: bool = True) -> M:
+def dry_run(method: M, view: View, live: bool = True) -> M:
     """`method`, with `fixed_window` if the network turns out to need it. If `live`, it must keep up with the loop."""
     if not isinstance(method.decoder, OwnDecoder):
         return method

@@ -12,21 +12,21 @@ from aadstream.adapting.loop import AdaptingLoop
 from aadstream.decoding.decisions import DecodingLoop
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
-from aadstream.devices.scout import Found, Scout
+from aadstream.devices.resolver import Found, StreamResolver
 from aadstream.devices.sound_cards import Output
 from aadstream.devices.steer_inlet import SteerInlet
 from aadstream.errors import InputError, Warnings
+from aadstream.live.controls import Outlets, SessionControls
+from aadstream.live.decoder.learner_process import FittingApart
+from aadstream.live.decoder.outside import OutsideSteering
+from aadstream.live.decoder.remote import RemoteNetwork, RemoteScores
+from aadstream.live.recording.recorder import Recorder
+from aadstream.live.recording.status import Stage
+from aadstream.live.sound.player import Player
+from aadstream.live.source import Connection, LiveSource
 from aadstream.processes import stop_on_interrupt
 from aadstream.recordings.labels import OWN_CUES, load_labels
 from aadstream.session.folder import RunFolder
-from aadstream.session.live.desk import Desk, Outlets
-from aadstream.session.live.learner_process import FittingApart
-from aadstream.session.live.outside import OutsideSteering
-from aadstream.session.live.player import Player
-from aadstream.session.live.recorder import Recorder
-from aadstream.session.live.remote import RemoteNetwork, RemoteScores
-from aadstream.session.live.source import Connection, LiveSource
-from aadstream.session.live.status import Stage
 from aadstream.session.loop import Sink, Source
 from aadstream.session.models import Models
 from aadstream.session.outcome import start_facts, write_start
@@ -51,7 +51,7 @@ class LiveSession:
     source: LiveSource
     player: Player
     recorder: Recorder
-    desk: Desk
+    controls: SessionControls
     warnings: Warnings
     facts: dict[str, Any]
 
@@ -106,7 +106,9 @@ def open_session(
         player = parts.enter_context(closing(Player(sounds, output, settings.devices.block)))
         for one in filter(None, (network, scores.network if scores else None)):
             one.wait_ready()
-        scout = parts.enter_context(closing(Scout(found, settings.source, settings.labelling.markers, outside)))
+        resolver = parts.enter_context(
+            closing(StreamResolver(found, settings.source, settings.labelling.markers, outside))
+        )
         start = _first_chunk(amplifier, settings.lsl.wait)
         player.begin(paused=bool(stage))
         clock = lsl.RunClock(float(start.stamps_s[0]))
@@ -120,14 +122,16 @@ def open_session(
         recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
         parts.callback(player.close)  # first, so that the file gets the last of the sound
 
-        source = LiveSource(scout, connection, models, clock, player, recorder, cued=bool(stage))
-        desk = Desk(outlets, clock, player, recorder, stage)
+        source = LiveSource(resolver, connection, models, clock, player, recorder, cued=bool(stage))
+        controls = SessionControls(outlets, clock, player, recorder, stage)
         stretches = source.stretches(start, decoder, settings.run.seconds, stop)
-        sinks: list[Sink] = [desk.steer, desk.publish, source.decided]
+        sinks: list[Sink] = [controls.steer, controls.publish, source.decided]
         if isinstance(decoder, OutsideSteering):
             sinks.append(partial(decoder.record, recorder))
         if scores and models.score:
             stretches = scored(stretches, models.score, amplifier.rate_hz, scores.ask)
             sinks.append(partial(scores.collect, recorder.score))
         for_the_loop = stretches, decoder, sinks
-        yield LiveSession(*for_the_loop, stop, models, network, clock, source, player, recorder, desk, warnings, facts)
+        yield LiveSession(
+            *for_the_loop, stop, models, network, clock, source, player, recorder, controls, warnings, facts
+        )

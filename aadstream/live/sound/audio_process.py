@@ -19,9 +19,9 @@ from aadstream.audio.convolve import as_frames
 from aadstream.audio.mask import Masker
 from aadstream.compiled.heard import add_energy, note_heard
 from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
+from aadstream.live.sound.fitter_process import FitLink
+from aadstream.live.sound.shared_memory import SharedRing
 from aadstream.processes import AUDIO_PRIORITY, raise_priority
-from aadstream.session.live.fitter_process import FitLink
-from aadstream.session.live.shared_memory import SharedRing
 from aadstream.signals import NEUTRAL, Array
 
 HEARTBEAT_S = 0.75

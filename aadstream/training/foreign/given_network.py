@@ -18,12 +18,12 @@ from aadstream.settings.declare import flag_of
 from aadstream.settings.learning import MethodSettings, NetworkSettings
 from aadstream.signals import Array
 from aadstream.training.decoders.base import Kind, Task
-from aadstream.training.dry_run import check_speed
 from aadstream.training.examples import Example, View
 from aadstream.training.export import with_card
-from aadstream.training.foreign_graph import ForeignGraph, read_graph
+from aadstream.training.foreign.dry_run import check_speed
+from aadstream.training.foreign.foreign_graph import ForeignGraph, read_graph
+from aadstream.training.foreign.own_decoder import trusted
 from aadstream.training.method import Method
-from aadstream.training.own_decoder import trusted
 
 _KEPT = "window", "false_switches", "fixed_window"
 

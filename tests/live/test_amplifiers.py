@@ -11,11 +11,11 @@ import pytest
 
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier
-from aadstream.devices.scout import Scout, find_amplifier
+from aadstream.devices.resolver import StreamResolver, find_amplifier
 from aadstream.errors import InputError
+from aadstream.live.source import Connection
 from aadstream.recordings.caps import montage, pin_names
 from aadstream.recordings.streaminfo import StreamHeader
-from aadstream.session.live.source import Connection
 from aadstream.session.loop import Samples, run_loop
 from aadstream.session.models import Models
 from aadstream.settings.groups import LslSettings, SourceSettings
@@ -156,11 +156,11 @@ def test_a_broken_connection_to_an_outlet_that_lives_on_is_made_again():
     with (
         FakeAmplifier(),
         find_amplifier(SourceSettings(), LslSettings()) as found,
-        closing(Scout(found, SourceSettings(), None, None)) as scout,
+        closing(StreamResolver(found, SourceSettings(), None, None)) as resolver,
     ):
         until(lambda: found.amplifier.pull(0.1, 1) and found.amplifier.samples > 4 * 256)
-        scout.amplifier, scout.searching = None, True
-        assert until(lambda: scout.found)[0].header.uid == found.amplifier.header.uid
+        resolver.amplifier, resolver.searching = None, True
+        assert until(lambda: resolver.found)[0].header.uid == found.amplifier.header.uid
 
 
 def test_a_users_config_cannot_widen_the_search_without_the_flag(tmp_path):

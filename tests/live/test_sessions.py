@@ -17,10 +17,10 @@ import aadstream
 from aadstream.control.outlook import Outlook
 from aadstream.devices import lsl
 from aadstream.devices.sound_cards import Output
+from aadstream.live.sound.audio_process import Callback
+from aadstream.live.sound.player import new_link
 from aadstream.recordings.envelopes import talker_envelopes
 from aadstream.recordings.streaminfo import StreamHeader
-from aadstream.session.live.audio_process import Callback
-from aadstream.session.live.player import new_link
 from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.groups import TalkerSettings
 from aadstream.settings.learning import Plan

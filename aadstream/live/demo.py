@@ -11,12 +11,12 @@ import soxr
 
 from aadstream.devices import lsl
 from aadstream.devices.publisher import Publisher
+from aadstream.live.recording.status import Display
+from aadstream.live.run import run_live
 from aadstream.progress import Progress, no_progress
 from aadstream.recordings.labels import load_labels
 from aadstream.recordings.sources import open_recording
 from aadstream.session.folder import RunFolder
-from aadstream.session.live.run import run_live
-from aadstream.session.live.status import Display
 from aadstream.session.outcome import Run
 from aadstream.session.render import render
 from aadstream.session.replay import replay

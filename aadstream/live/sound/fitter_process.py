@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from aadstream.audio.blind import EVERY_S, FIRST_S, MEMORY_S, BlindFitter
 from aadstream.audio.convolve import partition
 from aadstream.audio.mask import MaskBeams
-from aadstream.session.live.shared_memory import SharedRing
+from aadstream.live.sound.shared_memory import SharedRing
 from aadstream.signals import Array
 
 

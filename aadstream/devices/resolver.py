@@ -34,7 +34,7 @@ def find_amplifier(source: SourceSettings, settings: LslSettings) -> Iterator[Fo
         raise InputError(f"{error} Restart the app that sends it.") from None
 
 
-class Scout:
+class StreamResolver:
     """Opens the streams. Markers come first, so that none sent with the first sample is missed."""
 
     def __init__(self, found: Found, source: SourceSettings, markers: str | None, steer: str | None) -> None:

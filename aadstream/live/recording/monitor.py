@@ -12,9 +12,9 @@ from aadstream.adapting.loop import AdaptingLoop
 from aadstream.audio.aid import HearingAid
 from aadstream.control.metrics import Switching, measure_switching
 from aadstream.decoding.decisions import Decision
+from aadstream.live.recording.status import Display, Setup, Status
+from aadstream.live.session import LiveSession
 from aadstream.recordings.labels import sides_at
-from aadstream.session.live.session import LiveSession
-from aadstream.session.live.status import Display, Setup, Status
 from aadstream.signals import NEUTRAL, Array
 
 SHOW_S, MEASURE_S = 0.1, 2.0
@@ -39,7 +39,7 @@ class Monitor:
         self._card = session.models.side.card
         self._recent: deque[Decision] = deque(maxlen=1024)
         self._delay_ms: float | None = None
-        self._staged, self._blind = bool(stage := session.desk.stage), bool(stage and stage.blind)
+        self._staged, self._blind = bool(stage := session.controls.stage), bool(stage and stage.blind)
         self._traced = np.unique(np.linspace(0, len(self._card.channels) - 1, TRACES).astype(int))
         self._traces: deque[Array] = deque(maxlen=64)
         self._limited_frames, self._limited_s = 0, -1.0
@@ -49,7 +49,7 @@ class Monitor:
     def decided(self, decision: Decision) -> None:
         if decision.status == "ok":
             self._delay_ms = 1e3 * (self._session.clock.now_s() - decision.time_s)
-        self._recent.append(decision._replace(steer=self._session.desk.heard.applied) if self._staged else decision)
+        self._recent.append(decision._replace(steer=self._session.controls.heard.applied) if self._staged else decision)
         self._traces.append(self._session.decoder.latest[::2, self._traced])
 
     def show(self, done: threading.Event) -> None:
@@ -60,7 +60,7 @@ class Monitor:
             finished = done.wait(SHOW_S)
             self._narrate(status := self._status())
             for command in [command for display in self._displays for command in display.update(status)]:
-                self._session.desk.obey(command)
+                self._session.controls.obey(command)
 
     def _setup(self) -> Setup:
         session, models = self._session, self._session.models
@@ -82,7 +82,7 @@ class Monitor:
         )
 
     def _status(self) -> Status:
-        session, desk, recorder = self._session, self._session.desk, self._session.recorder
+        session, controls, recorder = self._session, self._session.controls, self._session.recorder
         front_end, now_s, scores = session.decoder.front_end, session.clock.now_s(), recorder.track.scores
         if now_s > self._measured_s + MEASURE_S:
             times_s, self._measured_s = recorder.track["time_s"], now_s
@@ -91,7 +91,7 @@ class Monitor:
             self._so_far = measure_switching(times_s, heard, sides_at(recorder.trials, times_s), depths_db)
         if self._limited_frames != session.player.counts.limited_frames:
             self._limited_frames, self._limited_s = session.player.counts.limited_frames, now_s
-        stage, output_db = desk.stage, recorder.levels.levels_db(-4)
+        stage, output_db = controls.stage, recorder.levels.levels_db(-4)
         status = Status(
             [self._recent.popleft() for _ in range(len(self._recent))],
             next((trial.side for trial in recorder.trials if trial.start_s <= now_s < trial.stop_s), ""),
@@ -102,8 +102,8 @@ class Monitor:
             self._delay_ms,
             session.player.counts.dropouts,
             session.source.gaps,
-            desk.depth_db,
-            desk.bypass,
+            controls.depth_db,
+            controls.bypass,
             scores[-1][1] if scores else None,
             self._so_far.benefit,
             self._so_far.attended_share,

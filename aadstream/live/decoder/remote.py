@@ -11,8 +11,8 @@ import numpy as np
 from aadstream.decoding.decisions import Decision, Unavailable
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError
+from aadstream.live.decoder.network_process import Mailbox, serve
 from aadstream.processes import end, spawn
-from aadstream.session.live.network_process import Mailbox, serve
 from aadstream.signals import Array
 
 ANSWER_S = 0.3

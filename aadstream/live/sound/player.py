@@ -11,10 +11,10 @@ from aadstream.audio.mask import MaskBeams
 from aadstream.devices.input_check import InputCheck
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
+from aadstream.live.sound.audio_process import HEARD_S, SOURCE_S, AudioLink, feed, play
+from aadstream.live.sound.fitter_process import FitLink, keep_fitting
+from aadstream.live.sound.shared_memory import RingReader, SharedRing, new_controls
 from aadstream.processes import end, spawn
-from aadstream.session.live.audio_process import HEARD_S, SOURCE_S, AudioLink, feed, play
-from aadstream.session.live.fitter_process import FitLink, keep_fitting
-from aadstream.session.live.shared_memory import RingReader, SharedRing, new_controls
 from aadstream.session.sound import Sound
 from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.signals import NEUTRAL, Array

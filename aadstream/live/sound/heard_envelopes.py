@@ -3,9 +3,9 @@
 import numpy as np
 
 from aadstream.audio.envelope import Envelope, sample_envelopes
+from aadstream.live.sound.audio_process import HEARD_S, TALKERS
+from aadstream.live.sound.player import Player
 from aadstream.ring import RingBuffer
-from aadstream.session.live.audio_process import HEARD_S, TALKERS
-from aadstream.session.live.player import Player
 from aadstream.signals import Array
 
 

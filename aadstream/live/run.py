@@ -2,24 +2,23 @@
 
 import gc
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
 from aadstream.adapting.loop import AdaptingLoop
-from aadstream.devices.scout import find_amplifier
+from aadstream.devices.resolver import find_amplifier
 from aadstream.devices.sound_cards import find_output
 from aadstream.errors import Warnings
-from aadstream.processes import loop_priority
+from aadstream.live.recording.monitor import Monitor
+from aadstream.live.recording.status import Display
+from aadstream.live.session import LiveSession, open_session
+from aadstream.processes import in_background, loop_priority
 from aadstream.progress import Progress, no_progress
 from aadstream.schema import plain
 from aadstream.session.folder import RunFolder
 from aadstream.session.levels import at_level
-from aadstream.session.live.monitor import Monitor
-from aadstream.session.live.session import LiveSession, open_session
-from aadstream.session.live.status import Display
 from aadstream.session.loop import run_loop
 from aadstream.session.microphones import assumed_microphones
 from aadstream.session.models import SessionModels, amplifier_eeg
@@ -30,24 +29,12 @@ from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.session_file import SessionSettings
 
 
-@contextmanager
-def beside(work: Callable[[threading.Event], None], stop: threading.Event) -> Iterator[None]:
-    """Run `work` in a thread, which is to end once the event is set. It is set at the end of the block."""
-    thread = threading.Thread(target=work, args=(stop,), daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(5)
-
-
 def steer(session: LiveSession, displays: Sequence[Display]) -> bool:
     """Run the loop until the time is up, `session.stop` is set, or Ctrl-C. True if it had real-time priority."""
     monitor = Monitor(session, displays)
     gc.freeze()
     try:
-        with beside(monitor.show, threading.Event()), threadpool_limits(1), loop_priority() as realtime:
+        with in_background(monitor.show, threading.Event()), threadpool_limits(1), loop_priority() as realtime:
             run_loop(session.stretches, session.decoder, [*session.sinks, monitor.decided])
     finally:
         gc.unfreeze()

@@ -10,7 +10,7 @@ from aadstream import limits
 from aadstream.signals import Array
 
 
-class Controls(ctypes.Structure):
+class AudioControls(ctypes.Structure):
     """Between the loop and the audio callback."""
 
     _fields_ = (
@@ -48,7 +48,7 @@ class Controls(ctypes.Structure):
 
 
 def new_controls() -> Any:
-    return RawValue(Controls)
+    return RawValue(AudioControls)
 
 
 class SharedRing:

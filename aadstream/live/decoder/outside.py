@@ -6,8 +6,8 @@ from aadstream.control.base import towards_neutral
 from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.decoding.model import Model
 from aadstream.devices.steer_inlet import SteerInlet
+from aadstream.live.recording.recorder import Recorder
 from aadstream.recordings.streaminfo import DECISIONS_TYPE
-from aadstream.session.live.recorder import Recorder
 from aadstream.signals import NEUTRAL, Array
 
 

@@ -8,9 +8,9 @@ from operator import attrgetter
 
 from aadstream.decoding.decisions import Decision
 from aadstream.devices import lsl
-from aadstream.session.live.player import Player
-from aadstream.session.live.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
-from aadstream.session.live.status import Command, Stage
+from aadstream.live.recording.recorder import DECISIONS, OWN_MARKERS, Recorder, decision_values
+from aadstream.live.recording.status import Command, Stage
+from aadstream.live.sound.player import Player
 from aadstream.session.track import as_heard
 from aadstream.settings.groups import MAX_DEPTH_DB
 from aadstream.signals import NEUTRAL
@@ -26,7 +26,7 @@ class Outlets:
         self.decisions = self.events = None  # pylsl closes an outlet when nothing refers to it
 
 
-class Desk:
+class SessionControls:
     """Any thread may use it. Each use is recorded as a marker.
 
     Under a protocol, the page's commands go to `requests`, and the protocol sets `steering` and `stage`.

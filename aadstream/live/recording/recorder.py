@@ -18,15 +18,15 @@ from aadstream.devices.amplifier import Amplifier
 from aadstream.devices.lsl import RunClock
 from aadstream.errors import Warnings
 from aadstream.files.appender import Appender, WavAppender
+from aadstream.live.recording.labeller import Labeller
+from aadstream.live.sound.audio_process import EARS, UNPROCESSED
+from aadstream.live.sound.player import Player
 from aadstream.recordings.channels import Layout
 from aadstream.recordings.labels import Labels
 from aadstream.recordings.recording import Trial
 from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, OWN_LABELS, StreamHeader, marker_header
 from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
 from aadstream.session.clips import Clips
-from aadstream.session.live.audio_process import EARS, UNPROCESSED
-from aadstream.session.live.labeller import Labeller
-from aadstream.session.live.player import Player
 from aadstream.session.scores import SCORES_HEADER, score_rows
 from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
 from aadstream.signals import ENVELOPE_CHANNELS, Array
