@@ -151,7 +151,7 @@ def test_what_cannot_go_live_is_refused_before_training(cli, lab, name, words):
 
 
 def test_a_network_that_is_slower_than_a_hop_is_refused(model, monkeypatch, caplog):
-    from aadstream.training import dry_run
+    from aadstream.training.foreign import dry_run
 
     monkeypatch.setattr(dry_run, "time", type("Clock", (), {"perf_counter": iter(np.arange(99) / 10).__next__}))
     with pytest.raises(aadstream.InputError, match=r"takes 100 ms .* too slow"):
