@@ -79,7 +79,8 @@ class Appender:
 class WavAppender:
     """24-bit stereo, with a header that is kept true. Past WAV's 4 GB it goes on in `name-2.wav`."""
 
-    _HEADER_BYTES, _FRAME_BYTES = 44, 6
+    _HEADER_BYTES = 44
+    _FRAME_BYTES = 6
 
     def __init__(self, path: Path, rate_hz: int) -> None:
         self._path = path
@@ -93,9 +94,15 @@ class WavAppender:
         self.parts[-1].append(self._header(0))
 
     def _header(self, size: int) -> bytes:
-        rate, frame = self._rate_hz, self._FRAME_BYTES
-        fields = b"RIFF", size + 36, b"WAVEfmt ", 16, 1, 2, rate, rate * frame, frame, 24, b"data", size
-        return struct.pack("<4sI8sIHHIIHH4sI", *fields)
+        pcm = 1
+        channels = 2
+        bits = 24
+        bytes_per_s = self._rate_hz * self._FRAME_BYTES
+        sample_format = struct.pack("<HHIIHH", pcm, channels, self._rate_hz, bytes_per_s, self._FRAME_BYTES, bits)
+        riff_chunk = struct.pack("<4sI4s", b"RIFF", size + 36, b"WAVE")
+        format_chunk = struct.pack("<4sI", b"fmt ", len(sample_format)) + sample_format
+        data_chunk = struct.pack("<4sI", b"data", size)
+        return riff_chunk + format_chunk + data_chunk
 
     def append(self, ears: Array) -> None:
         whole = np.rint(np.clip(ears, -1, 1) * (2**23 - 1)).astype("<i4", order="C")

@@ -65,6 +65,14 @@ class _Unseekable(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
+def _read_blocks(file: soundfile.SoundFile) -> Iterator[Array]:
+    while True:
+        block = file.read(_BLOCK, "float32", always_2d=True)
+        if not len(block):
+            return
+        yield block
+
+
 class AudioFile:
     def __init__(self, path: Path) -> None:
         if not path.is_file():
@@ -91,14 +99,13 @@ class AudioFile:
         if self._mp3 is None:
             with soundfile.SoundFile(self.path) as file:
                 file.seek(first)
-                while len(block := file.read(_BLOCK, "float32", always_2d=True)):
-                    yield block
+                yield from _read_blocks(file)
             return
         with _Unseekable(io.BytesIO(self._mp3.content)) as file:
             if first < self._mp3.skipped_samples:
                 yield np.zeros((self._mp3.skipped_samples - first, self.channels), np.float32)
             position = self._mp3.skipped_samples
-            while len(block := file.read(_BLOCK, "float32", always_2d=True)):
+            for block in _read_blocks(file):
                 if position + len(block) > first:
                     yield block[max(0, first - position) :]
                 position += len(block)
@@ -125,7 +132,8 @@ class AudioFile:
 
     def head(self, rate_hz: int, seconds: float) -> Array:
         """At most the first `seconds`."""
-        return Frames(self.blocks(rate_hz), self.channels).take(round(min(seconds, self.seconds) * rate_hz))
+        frames = Frames(self.blocks(rate_hz), self.channels)
+        return frames.take(round(min(seconds, self.seconds) * rate_hz))
 
 
 class Frames:
@@ -144,7 +152,8 @@ class Frames:
                 if block is None:
                     break
                 self._rest = block
-            part, self._rest = self._rest[: count - done], self._rest[count - done :]
+            part = self._rest[: count - done]
+            self._rest = self._rest[count - done :]
             result[done : done + len(part)] = part
             done += len(part)
         return result

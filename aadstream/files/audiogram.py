@@ -57,12 +57,15 @@ def _threshold(table: Table, row: Row, column: str, assumed: dict[str, float]) -
         return None
     if re.sub(r"[ ./]", "", cell.lower()) in ("nr", "noresponse"):
         return assumed.setdefault(cell, NO_RESPONSE_DB)
-    if beyond := _BEYOND.fullmatch(cell.lower()):
+    beyond = _BEYOND.fullmatch(cell.lower())
+    if beyond:
         row = replace(row, cells={column: beyond[1] or beyond[2]})
     level_db = table.number(row, column, _DECIBELS)
     if not -20 <= level_db <= 130:
         raise table.error(row, f"the threshold {level_db:g} is not from -20 to 130 dB HL.")
-    return assumed.setdefault(cell, min(level_db + STEP_DB, 130)) if beyond else level_db
+    if beyond:
+        return assumed.setdefault(cell, min(level_db + STEP_DB, 130))
+    return level_db
 
 
 def _down(table: Table, assumed: dict[str, float]) -> Thresholds:
@@ -74,7 +77,8 @@ def _down(table: Table, assumed: dict[str, float]) -> Thresholds:
         if not 50 <= frequency_hz <= 20_000:
             raise table.error(row, f"the frequency {frequency_hz:g} is not from 50 to 20000 Hz. Write 1 kHz as 1000.")
         for ear in _EARS:
-            if (level_db := _threshold(table, row, ear, assumed)) is not None:
+            level_db = _threshold(table, row, ear, assumed)
+            if level_db is not None:
                 found[ear].append((frequency_hz, level_db))
     return found
 
@@ -83,10 +87,15 @@ def _frequencies(cells: list[str]) -> dict[int, float]:
     """By column, if this is a line of frequencies. No audiogram tests 20 Hz or less, so such numbers are kHz."""
     found = {}
     for index, cell in enumerate(cells):
-        if match := _FREQUENCY.fullmatch(re.sub(r"[\s'()\[\]]", "", cell.lower())):
-            value = float(match[1].replace(",", "."))
-            found[index] = round(value * (1000 if match[2] or value <= 20 else 1), 3)
-    return found if {500, 1000} & {*found.values()} and {2000, 4000} & {*found.values()} else {}
+        match = _FREQUENCY.fullmatch(re.sub(r"[\s'()\[\]]", "", cell.lower()))
+        if match:
+            frequency = float(match[1].replace(",", "."))
+            if match[2] or frequency <= 20:
+                frequency *= 1000
+            found[index] = round(frequency, 3)
+    has_low = 500 in found.values() or 1000 in found.values()
+    has_high = 2000 in found.values() or 4000 in found.values()
+    return found if has_low and has_high else {}
 
 
 def _across(path: Path, grid: list[tuple[int, list[str]]], assumed: dict[str, float]) -> Thresholds:
@@ -94,63 +103,100 @@ def _across(path: Path, grid: list[tuple[int, list[str]]], assumed: dict[str, fl
     found: Thresholds = {}
     columns: dict[int, float] = {}
     ears: list[str] = []
-    air, width, passed = True, 0, []
+    under_air_heading = True
+    width = 0
+    passed_over = []
     for line, cells in grid:
-        if header := _frequencies(cells):
-            columns, width = header, len(cells)
+        header = _frequencies(cells)
+        if header:
+            columns = header
+            width = len(cells)
         names = " ".join(cell for index, cell in enumerate(cells) if index not in columns)
         words = set(re.findall(r"[^\W\d_]+", names.lower().replace(".", "")))
-        named = [ear for ear, spellings in _EARS.items() if words & {*spellings}]
-        ears = named or ears
-        row = Row(line, {f"{hz:g} Hz": "".join(cells[index : index + 1]) for index, hz in columns.items()})
-        if header or not any(re.search(r"(?i)\d|^n\W?r", cell) for cell in row.cells.values()):
-            air = bool(words & _AIR) or (air and not words & _NOT_AIR)
+        says_air = bool(words & _AIR)
+        says_not_air = bool(words & _NOT_AIR)
+        named_ears = [ear for ear, spellings in _EARS.items() if words & set(spellings)]
+        if named_ears:
+            ears = named_ears
+        by_frequency = {}
+        for index, hz in columns.items():
+            by_frequency[f"{hz:g} Hz"] = cells[index] if index < len(cells) else ""
+        row = Row(line, by_frequency)
+        has_thresholds = any(re.search(r"(?i)\d|^n\W?r", cell) for cell in row.cells.values())
+        if header or not has_thresholds:
+            if says_air:
+                under_air_heading = True
+            elif says_not_air:
+                under_air_heading = False
             continue
         table = Table(path, (row,), dict.fromkeys(row.cells, ""))
         if min(columns) == 0 and cells[0][:1].isalpha() and cells[width:]:
             raise table.error(row, "the values do not line up with the frequencies. Start their line with Ear.")
-        if words & _NOT_AIR or not (air or words & _AIR) or not (named or words & _AIR) or len(ears) != 1:
-            passed.append(str(line))
+        is_air = not says_not_air and (under_air_heading or says_air)
+        is_of_one_ear = len(ears) == 1 and (named_ears or says_air)
+        if not (is_air and is_of_one_ear):
+            passed_over.append(str(line))
             continue
         if len(row.cells) < len(columns) or not all(50 <= hz <= 20_000 for hz in columns.values()):
             raise table.error(row, "the frequencies above must be from 50 to 20000 Hz, each listed once.")
-        places = [*range(min(columns), min(max(columns), len(cells))), *range(width, len(cells))]
-        if stray := next((cells[index] for index in places if index not in columns and cells[index]), None):
-            raise table.error(row, f"{stray[:40]!r} has no frequency above it. Write one such as 1000.")
-        if ears[0] in found:
-            raise table.error(row, f"a second row for the {ears[0][:-3]} ear. Keep one row of air thresholds.")
-        levels = ((hz, _threshold(table, row, f"{hz:g} Hz", assumed)) for hz in columns.values())
-        found[ears[0]] = [(hz, level_db) for hz, level_db in levels if level_db is not None]
-    if passed:
-        log.warning("%s: only each ear's air conduction is used. Lines passed over: %s.", path, ", ".join(passed))
+        among_frequencies = range(min(columns), min(max(columns), len(cells)))
+        past_header = range(width, len(cells))
+        for index in [*among_frequencies, *past_header]:
+            if index not in columns and cells[index]:
+                raise table.error(row, f"{cells[index][:40]!r} has no frequency above it. Write one such as 1000.")
+        ear = ears[0]
+        if ear in found:
+            side = ear.removesuffix("_db")
+            raise table.error(row, f"a second row for the {side} ear. Keep one row of air thresholds.")
+        found[ear] = []
+        for hz in columns.values():
+            level_db = _threshold(table, row, f"{hz:g} Hz", assumed)
+            if level_db is not None:
+                found[ear].append((hz, level_db))
+    if passed_over:
+        log.warning("%s: only each ear's air conduction is used. Lines passed over: %s.", path, ", ".join(passed_over))
     return found
+
+
+def _ear_headers(names: tuple[str, ...]) -> list[str]:
+    """The headers that people give one ear's column, such as `leftear` and `acleft`."""
+    headers = []
+    for ending in ("", "ear", "threshold", "ac", "air", "earac", "earair"):
+        headers += [name + ending for name in names]
+    for prefix in _AIR:
+        headers += [prefix + name for name in names]
+    return headers
+
+
+def _read_thresholds(path: Path, assumed: dict[str, float]) -> Thresholds:
+    headers = {ear: _ear_headers(names) for ear, names in _EARS.items()}
+    table = find_table(path, {"frequency_hz": ("freq", "f", "hz"), **headers})
+    if table:
+        return _down(table, assumed)
+    for grid in read_grids(path):
+        if any(_frequencies(cells) for _, cells in grid):
+            return _across(path, grid, assumed)
+    raise InputError(
+        f"{path} has no header line with the columns frequency_hz, left_db, right_db. Add one, or write the "
+        "frequencies across, above a row R and a row L."
+    )
 
 
 def read_audiogram(path: Path) -> Audiogram:
     """Frequencies run down or across. A threshold left blank is interpolated from that ear's neighbours."""
-    endings = ("", "ear", "threshold", "ac", "air", "earac", "earair")
-    headers = {
-        ear: [*(name + ending for ending in endings for name in names), *(air + n for air in _AIR for n in names)]
-        for ear, names in _EARS.items()
-    }
     assumed: dict[str, float] = {}
-    if table := find_table(path, {"frequency_hz": ("freq", "f", "hz"), **headers}):
-        found = _down(table, assumed)
-    elif grid := next((grid for grid in read_grids(path) if any(_frequencies(cells) for _, cells in grid)), None):
-        found = _across(path, grid, assumed)
-    else:
-        raise InputError(
-            f"{path} has no header line with the columns frequency_hz, left_db, right_db. Add one, or write the "
-            "frequencies across, above a row R and a row L."
-        )
+    found = _read_thresholds(path, assumed)
     frequencies_hz = sorted({hz for points in found.values() for hz, _ in points})
     thresholds = []
     for ear in _EARS:
         known = sorted(found.get(ear, ()))
-        if not known or known[0][0] > 500 or known[-1][0] < 2000:
-            raise InputError(f"{path}: the {ear[:-3]} ear must have air thresholds from 500 Hz to 2000 Hz at least.")
-        known_hz, levels_db = zip(*known, strict=True)
-        thresholds.append(tuple(np.interp(np.log(frequencies_hz), np.log(known_hz), levels_db).tolist()))
+        known_hz = [hz for hz, _ in known]
+        known_db = [level_db for _, level_db in known]
+        if not known or known_hz[0] > 500 or known_hz[-1] < 2000:
+            side = ear.removesuffix("_db")
+            raise InputError(f"{path}: the {side} ear must have air thresholds from 500 Hz to 2000 Hz at least.")
+        levels_db = np.interp(np.log(frequencies_hz), np.log(known_hz), known_db)
+        thresholds.append(tuple(levels_db.tolist()))
     if assumed:
         taken = ", ".join(f"{cell!r} as {level_db:g} dB HL" for cell, level_db in assumed.items())
         log.warning("%s: where a tone was not heard, its threshold is assumed: %s.", path, taken)

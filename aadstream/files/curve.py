@@ -8,7 +8,7 @@ from aadstream.errors import InputError
 from aadstream.files.tables import SECONDS, Row, Table, read_table
 
 _PERCENT = ("%", "percent", "pct")
-_APART = ("decoder", "split", "subject")
+_CURVE_NAMES = ("decoder", "split", "subject")
 _REPEATS = ("fold", "seed", "windows")
 
 
@@ -50,25 +50,32 @@ def _pooled(table: Table, accuracies: list[float]) -> tuple[list[float], list[fl
         if min(window_s, weight) <= 0:
             raise table.error(row, "the window length and the number of windows must be above 0.")
         points[window_s].append((accuracy, weight))
-    means = [sum(a * w for a, w in some) / sum(w for _, w in some) for some in points.values()]
-    return list(points), [round(mean, 12) for mean in means]
+    means = []
+    for repeats in points.values():
+        weighted_sum = sum(accuracy * weight for accuracy, weight in repeats)
+        total_weight = sum(weight for _, weight in repeats)
+        means.append(round(weighted_sum / total_weight, 12))
+    return list(points), means
 
 
 def read_curves(path: Path) -> list[Curve]:
     """A curve for each decoder, split and subject. Leaky rows are never pooled with others."""
     columns = {"window_s": ("windowlength", "decisionwindow", "length", "tau"), "accuracy": ("acc", "p")}
-    table = read_table(path, columns, dict.fromkeys((*_APART, *_REPEATS, "leaky", "mae"), ()))
+    table = read_table(path, columns, dict.fromkeys((*_CURVE_NAMES, *_REPEATS, "leaky", "mae"), ()))
     if "mae" in table.units and all(table.blank(row, "accuracy") for row in table.rows):
         raise InputError(f"{path} holds the errors of score decoders, which have no MESD. Evaluate a side decoder.")
     groups: dict[tuple[str, str, str, bool], list[tuple[Row, float]]] = defaultdict(list)
     for row, accuracy in zip(table.rows, _accuracies(table), strict=True):
-        decoder, split, subject = (row.cells.get(name, "") for name in _APART)
+        decoder, split, subject = (row.cells.get(name, "") for name in _CURVE_NAMES)
         leaky = split.lower() == "within-trial" or row.cells.get("leaky", "").lower() in ("true", "yes", "1")
         groups[decoder, split, subject, leaky].append((row, accuracy))
-    return [
-        Curve(*key, *_pooled(replace(table, rows=tuple(row for row, _ in rows)), [value for _, value in rows]))
-        for key, rows in groups.items()
-    ]
+    curves = []
+    for (decoder, split, subject, leaky), group in groups.items():
+        rows = tuple(row for row, _ in group)
+        accuracies = [accuracy for _, accuracy in group]
+        windows_s, means = _pooled(replace(table, rows=rows), accuracies)
+        curves.append(Curve(decoder, split, subject, leaky, windows_s=windows_s, accuracies=means))
+    return curves
 
 
 def read_curve(path: Path) -> tuple[list[float], list[float]]:

@@ -40,17 +40,20 @@ def _measure_channels(file: AudioFile) -> tuple[Array, Array]:
     """Each second's covariance, `(seconds, channels, channels)`, and the envelopes, `(frames, channels)`."""
     frames = Frames(file.blocks(file.rate_hz), file.channels)
     frame_length = file.rate_hz // _FRAMES_PER_S
-    covariances, envelopes = [], []
+    covariances = []
+    envelopes = []
     for _ in range(int(np.ceil(file.seconds))):
         second = frames.take(frame_length * _FRAMES_PER_S).T.astype(float)
         covariances.append(np.cov(second))
         envelopes.append(second.reshape(file.channels, _FRAMES_PER_S, frame_length).std(axis=2).T)
-    return np.array(covariances), np.concatenate(envelopes)[: max(2, int(file.seconds * _FRAMES_PER_S))]
+    envelope_frames = max(2, int(file.seconds * _FRAMES_PER_S))
+    return np.array(covariances), np.concatenate(envelopes)[:envelope_frames]
 
 
 def _is_copy(covariances: Array, channel: int, original: int) -> bool:
     """Whether the channel is the original times one factor, which may be negative."""
-    own, shared = covariances[:, channel, channel], covariances[:, channel, original]
+    own = covariances[:, channel, channel]
+    shared = covariances[:, channel, original]
     originals = covariances[:, original, original]
     factor = shared.sum() / originals.sum()
     unexplained = own - 2 * factor * shared + factor**2 * originals
@@ -94,7 +97,9 @@ def open_mono(path: Path, any_sounds: bool = False) -> MonoSound:
         return _mixed(version_of(file_path), any_sounds)
     if number is not None and not 1 <= number <= channels:
         raise InputError(f"{file_path} has no channel {number}. Its channels count from 1 to {channels}.")
-    return MonoSound(file_path, tuple(float(one == (number or 1)) for one in range(1, channels + 1)))
+    weights = [0.0] * channels
+    weights[(number or 1) - 1] = 1.0
+    return MonoSound(file_path, tuple(weights))
 
 
 def with_channels(talkers: tuple[Path, Path]) -> tuple[Path, Path]:

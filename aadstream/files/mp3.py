@@ -13,7 +13,8 @@ _MPEG_1 = 3
 _RATES_HZ = {_MPEG_1: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
 _KBITS_MPEG_1 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
 _KBITS_MPEG_2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
-_HAS_FRAME_COUNT, _HAS_BYTE_COUNT = 1, 2
+_HAS_FRAME_COUNT = 1
+_HAS_BYTE_COUNT = 2
 _DECODER_DELAY = 529
 
 
@@ -65,17 +66,21 @@ def _starts_a_run(content: bytes, frame: _Frame | None) -> bool:
 
 def _frames(content: bytes) -> Iterator[_Frame]:
     """Every whole frame, without the tags and pictures around them."""
-    position, in_a_run = 0, False
+    position = 0
+    in_a_run = False
     while position < len(content):
         frame = _frame_at(content, position)
         if frame and frame.stop <= len(content) and (in_a_run or _starts_a_run(content, frame)):
             yield frame
-            position, in_a_run = frame.stop, True
+            position = frame.stop
+            in_a_run = True
             continue
         in_a_run = False
         if content.startswith(b"ID3", position):
-            size_digits = content[position + 6 : position + 10]  # seven bits each
-            position += 10 + sum((digit & 0x7F) << 7 * place for place, digit in enumerate(reversed(size_digits)))
+            tag_size = 0
+            for digit in content[position + 6 : position + 10]:  # seven bits each
+                tag_size = 128 * tag_size + (digit & 0x7F)
+            position += 10 + tag_size
         else:
             position += 1
 
@@ -83,7 +88,8 @@ def _frames(content: bytes) -> Iterator[_Frame]:
 def _empty_header(content: bytes, first: _Frame) -> bytearray:
     """A silent frame in the format of `first`, marked as the header."""
     _, version, rates, mode = content[first.start : first.start + 4]
-    no_checksum, large_frame = 1, 0x90
+    no_checksum = 1
+    large_frame = 0x90
     start = bytes([0xFF, version | no_checksum, large_frame | rates & 0x0C, mode])
     frame = _frame_at(start, 0)
     assert frame is not None

@@ -99,10 +99,16 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some cell uses in a way that can only be decimal."""
-        found = (_NUMBER.fullmatch(cell.lower()) for row in self.rows for cell in row.cells.values())
-        plain = (match[1] for match in found if match and not _GROUPED.fullmatch(match[1]))
-        last = ((digits, re.findall("[.,]", digits)[-1:]) for digits in plain)
-        return {mark[0] for digits, mark in last if mark and digits.count(mark[0]) == 1}
+        decimal_marks = set()
+        for row in self.rows:
+            for cell in row.cells.values():
+                match = _NUMBER.fullmatch(cell.lower())
+                if not match or _GROUPED.fullmatch(match[1]):
+                    continue
+                marks = re.findall("[.,]", match[1])
+                if marks and marks.count(marks[-1]) == 1:
+                    decimal_marks.add(marks[-1])
+        return decimal_marks
 
     def quantity(self, row: Row, column: str) -> tuple[float, str]:
         """A cell's number, and the unit in the cell or else in the header."""
@@ -112,17 +118,22 @@ class Table:
             what = f"{cell[:40]!r} is not a number" if cell else "is empty"
             raise self.error(row, f"{column} {what}. Write a number such as 1.5.")
         digits = match[1]
-        if grouped := _GROUPED.fullmatch(digits):
-            mark, other = grouped[1], ",."[grouped[1] == ","]
-            if self._decimal_marks == {other}:
+        grouped = _GROUPED.fullmatch(digits)
+        thousands = _THOUSANDS.fullmatch(digits)
+        if grouped:
+            mark = grouped[1]
+            other_mark = "." if mark == "," else ","
+            if self._decimal_marks == {other_mark}:
                 digits = digits.replace(mark, "")
             elif mark == "," and self._decimal_marks != {","}:
                 raise self.error(
                     row,
                     f"{cell!r} could be {digits.replace(',', '.')} or {digits.replace(',', '')}. Write one of these.",
                 )
-        elif (many := _THOUSANDS.fullmatch(digits)) and (many[2] or many[1] in "' " or digits.count(many[1]) > 1):
-            digits = digits.replace(many[1], "")
+        elif thousands:
+            separator, decimals = thousands.groups()
+            if decimals or separator in "' " or digits.count(separator) > 1:
+                digits = digits.replace(separator, "")
         try:
             value = float(digits.replace(",", "."))
         except ValueError:
@@ -133,11 +144,15 @@ class Table:
 
     def number(self, row: Row, column: str, units: Mapping[str, float]) -> float:
         """A cell's number, converted by whichever of `units` it is in. Seconds may read `1:02:03.5`."""
-        if "s" in units and (clock := _CLOCK.fullmatch(row.cells[column].lower())):
+        clock = _CLOCK.fullmatch(row.cells[column].lower())
+        if clock and "s" in units:
             sign, hours, minutes, seconds, unit = clock.groups()
-            if units.get(unit := unit or self.units[column] or "s", 0) < 1 and not (unit == "h" and hours):
+            unit = unit or self.units[column] or "s"
+            unit_fits = units.get(unit, 0) >= 1 or (unit == "h" and hours)
+            if not unit_fits:
                 raise self.error(row, f"{column} {clock[0]!r} cannot be in {unit!r}. Write it in seconds.")
-            return (3600 * int(hours or 0) + 60 * int(minutes) + float(seconds.replace(",", "."))) * (-1 if sign else 1)
+            total_s = 3600 * int(hours or 0) + 60 * int(minutes) + float(seconds.replace(",", "."))
+            return -total_s if sign else total_s
         value, unit = self.quantity(row, column)
         if unit and unit not in units:
             raise self.error(row, f"{column} is in {unit!r}. Give it in {next(iter(units), 'plain numbers')}.")
@@ -162,7 +177,8 @@ def _match(path: Path, line: int, cells: list[str], columns: Columns) -> dict[st
             if len(places) > 1:
                 raise InputError(f"{path}, line {line}: two columns could be {column}. Rename or remove one.")
             if places:
-                found[column] = places[0], headers[places[0]][1]
+                _, unit = headers[places[0]]
+                found[column] = places[0], unit
                 break
     return found
 
@@ -180,16 +196,19 @@ def find_table(
             if len(required) > 1 and delimiter not in text:
                 continue
             try:
-                header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))[1]
+                _, header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))
             except InputError:  # a title may hold a lone quote
                 continue
             found = _match(path, index + 1, header, required)
             if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
                 found |= _match(path, index + 1, header, optional or {})
                 rows = _rows(path, _split(path, lines, delimiter, index + 1), header, found)
-                if places := {name: found[name][0] for name in verbatim if name in found}:
-                    rows = _as_written(rows, dict(_split(path, lines, delimiter, index + 1, str.strip)), places)
-                return _with_units(Table(path, tuple(rows), {column: unit for column, (_, unit) in found.items()}))
+                places = {name: found[name][0] for name in verbatim if name in found}
+                if places:
+                    written = dict(_split(path, lines, delimiter, first=index + 1, clean=str.strip))
+                    rows = _as_written(rows, written, places)
+                units = {column: unit for column, (_, unit) in found.items()}
+                return _with_units(Table(path, tuple(rows), units))
     return None
 
 
@@ -204,16 +223,19 @@ def _with_units(table: Table) -> Table:
     if len(table.rows) < 2:
         return table
     first, *rows = table.rows
-    named = {
-        column: "".join(word for word in _words(cell) if word != "in")
-        for column, cell in first.cells.items()
-        if any(re.match(r"[>+-]?[.,]?\d", row.cells[column]) for row in rows)
-    }
-    named = {column: unit for column, unit in named.items() if unit and unit not in _NO_UNIT}
-    if not {*named.values()} & (_UNIT_WORDS | _UNREAD_UNITS) or any(unit[0].isdigit() for unit in named.values()):
+    named = {}
+    for column, cell in first.cells.items():
+        holds_numbers = any(re.match(r"[>+-]?[.,]?\d", row.cells[column]) for row in rows)
+        unit = "".join(word for word in _words(cell) if word != "in")
+        if holds_numbers and unit and unit not in _NO_UNIT:
+            named[column] = unit
+    names_a_unit = any(unit in _UNIT_WORDS or unit in _UNREAD_UNITS for unit in named.values())
+    holds_a_number = any(unit[0].isdigit() for unit in named.values())
+    if not names_a_unit or holds_a_number:
         return table
     for column, unit in named.items():
-        if (other := table.units[column]) and _SAME_UNIT.get(other, other) != _SAME_UNIT.get(unit, unit):
+        other = table.units[column]
+        if other and _SAME_UNIT.get(other, other) != _SAME_UNIT.get(unit, unit):
             raise table.error(first, f"{column} is in {unit!r} here, but in {other!r} by its header. Keep one.")
     return Table(table.path, tuple(rows), {**table.units, **named})
 
@@ -249,7 +271,11 @@ def read_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
     """The number and cells of each line, by each delimiter in turn, for a layout that has no named columns."""
     lines = read_text(path).split("\n")
     for delimiter in _DELIMITERS:
-        yield [(number, cells) for number, line in enumerate(lines, 1) for cells in _cells(path, line, delimiter)]
+        grid = []
+        for number, line in enumerate(lines, 1):
+            for cells in _cells(path, line, delimiter):
+                grid.append((number, cells))
+        yield grid
 
 
 def _cells(path: Path, line: str, delimiter: str) -> list[list[str]]:
@@ -265,4 +291,7 @@ def read_cells(path: Path) -> list[tuple[int, list[str]]]:
     lines = ["" if re.fullmatch("sep=.", line, re.IGNORECASE) else line for line in lines]
     body = "".join(line for line in lines if not line.lstrip().startswith("#"))
     delimiter = next((mark for mark in _DELIMITERS[:-1] if mark in body), ",")
-    return [(line, [cell for cell in cells if cell]) for line, cells in _split(path, lines, delimiter)]
+    rows = []
+    for number, cells in _split(path, lines, delimiter):
+        rows.append((number, [cell for cell in cells if cell]))
+    return rows

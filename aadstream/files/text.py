@@ -24,9 +24,10 @@ def _encodings(content: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return [encoding]
-    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-    if max(even, odd) > len(content[:400]) / 4:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
+    even_zeros = content[0:400:2].count(0)
+    odd_zeros = content[1:400:2].count(0)
+    if max(even_zeros, odd_zeros) > len(content[:400]) / 4:
+        return ["utf-16-le" if odd_zeros > even_zeros else "utf-16-be"]
     return ["utf-8", *_GUESSED]
 
 
