@@ -30,7 +30,13 @@ class Part:
 
 def natural(text: str) -> list[tuple[int, str]]:
     """A sort key by which S2 comes before S10."""
-    return [(int(word), "") if word.isdecimal() else (-1, word.lower()) for word in re.split(r"(\d+)", text)]
+    key = []
+    for word in re.split(r"(\d+)", text):
+        if word.isdecimal():
+            key.append((int(word), ""))
+        else:
+            key.append((-1, word.lower()))
+    return key
 
 
 def parse_numbers(text: str, flag: str) -> set[int]:
@@ -40,7 +46,9 @@ def parse_numbers(text: str, flag: str) -> set[int]:
         match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", item)
         if not match:
             raise InputError(f"Cannot read {flag} {text!r}. Write it as 3, as 1-8 or as 1,3,5.")
-        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        first = int(match[1])
+        last = int(match[2] or match[1])
+        numbers.update(range(first, last + 1))
     return numbers
 
 
@@ -48,8 +56,12 @@ def files_near(path: Path, ending: str, levels: int = 1) -> dict[str, Path]:
     """Files by lower-case name, in the folder of `path` and the stimulus folders up to `levels` above it."""
     found: dict[str, Path] = {}
     for folder in list(path.resolve().parents)[: levels + 1]:
-        stimuli = [sub for sub in folder.iterdir() if sub.name.lower() in ("stimuli", "audio") and sub.is_dir()]
-        for file in [*(file for sub in stimuli for file in sub.rglob("*")), *path.parent.iterdir()]:
+        files: list[Path] = []
+        for subfolder in folder.iterdir():
+            if subfolder.name.lower() in ("stimuli", "audio") and subfolder.is_dir():
+                files.extend(subfolder.rglob("*"))
+        files.extend(path.parent.iterdir())
+        for file in files:
             if file.name.lower().endswith(ending):
                 found.setdefault(file.name.lower(), file)
     return found
@@ -58,7 +70,8 @@ def files_near(path: Path, ending: str, levels: int = 1) -> dict[str, Path]:
 def by_side(attended: Array, ignored: Array, side: Side) -> Array:
     """Two envelopes as left and right, so that their order no longer gives away the answer."""
     count = min(len(attended), len(ignored))
-    return np.stack([attended[:count], ignored[:count]][:: 1 if side == "left" else -1], axis=1)
+    left, right = (attended, ignored) if side == "left" else (ignored, attended)
+    return np.stack([left[:count], right[:count]], axis=1)
 
 
 def _reader(part: Part, order: list[int], gains: Array) -> Reader:
@@ -87,7 +100,7 @@ def join(
     if not chosen:
         numbers = ", ".join(str(part.number) for part in parts) or "none"
         raise InputError(f"{path} has no trial {options.trial or ''}. Its trials: {numbers}.")
-    layout = lay_out(path.name, len(labels), labels, (), (), options)
+    layout = lay_out(path.name, len(labels), labels, types=(), units=(), options=options)
     order = layout.eeg + layout.other
     segments: list[Segment] = []
     events = []
@@ -97,7 +110,7 @@ def join(
         samples = len(part.eeg) if part.envelopes is None else min(len(part.eeg), len(part.envelopes))
         start_s = segments[-1].stop_s if segments else 0.0
         read = _reader(part, order, np.array(layout.gains)[order])
-        segments.append(Segment(start_s, samples, rate_hz, read, part.talkers, part.stimulus))
+        segments.append(Segment(start_s, samples, rate_hz, read, talkers=part.talkers, stimulus=part.stimulus))
         ends_s = [onset_s for onset_s, _ in part.sides[1:]] + [samples / rate_hz]
         for (onset_s, side), end_s in zip(part.sides, ends_s, strict=False):
             events.append(Event(start_s + onset_s, end_s - onset_s, side))

@@ -27,14 +27,16 @@ def _first_sides(file: Node, conditions: list[str]) -> list[Side]:
     table = file["randomization"]  # not in trial order, so joined on the condition
     names = [cell.text().replace("Static", "Fixed") for cell in table.column("conditionID")]
     sides = dict(zip(names, table.column("first_attended_side"), strict=True))
-    if not {name.replace("Static", "Fixed") for name in conditions} <= set(sides):
+    wanted = [name.replace("Static", "Fixed") for name in conditions]
+    if not set(wanted) <= set(sides):
         raise table.wrong("a row for each conditionID")
-    return [_side(sides[name.replace("Static", "Fixed")]) for name in conditions]
+    return [_side(sides[name]) for name in wanted]
 
 
 def read(path: Path, options: SourceSettings) -> Recording:
     file = load(path, "data", "fs", "conditionID", "initAttention", "randomization", "stimulus", "metadata")
-    rate_hz, conditions = file["fs"].rate_hz(), file["conditionID"].texts()
+    rate_hz = file["fs"].rate_hz()
+    conditions = file["conditionID"].texts()
     columns = (
         file["data"].cells(),
         _first_sides(file, conditions),
@@ -52,5 +54,6 @@ def read(path: Path, options: SourceSettings) -> Recording:
         envelopes = np.vstack([before[:half], before[half:, ::-1]])
         sides = [(0.0, first), (half / rate_hz, second)]
         parts.append(Part(index + 1, eeg, sides, envelopes, stimulus=Stimulus(conditions[index])))
-    labels = [label.text() for label in file["metadata"].column("FileHeader")[0]["Channels"].column("Label")]
+    header = file["metadata"].column("FileHeader")[0]
+    labels = [label.text() for label in header["Channels"].column("Label")]
     return join(path, parts, rate_hz, labels, options)

@@ -65,36 +65,64 @@ def _columns_of(file: Path) -> dict[str, list[str]] | None:
     if found is None:
         return None
     if isinstance(found, np.ndarray):  # a struct of columns, or an array of rows
-        columns = {name: found[name].item() if found.size == 1 else found[name] for name in found.dtype.names or ()}
-        return {name: [_plain(value) for value in np.ravel(column)] for name, column in columns.items()}
+        columns = {}
+        for name in found.dtype.names or ():
+            column = found[name].item() if found.size == 1 else found[name]
+            columns[name] = [_plain(value) for value in np.ravel(column)]
+        return columns
     return {str(name): [_plain(value) for value in found[name]] for name in found.columns}
 
 
+def _find_expinfo(path: Path, subject: str) -> tuple[Path, dict[str, list[str]]]:
+    """The first file near `path` that holds the table, and its columns. There are none if no file does."""
+    names = (
+        f"{subject}_expinfo.csv",
+        f"expinfos/{subject}.csv",
+        f"expinfos/{subject}.mat",
+        f"{subject}.mat",
+        f"../EEG/{subject}.mat",
+        path.name,
+    )
+    for name in names:
+        file = path.parent / name
+        if file.is_file():
+            columns = _columns_of(file)
+            if columns:
+                return file, columns
+    return path, {}
+
+
 def _expinfo(path: Path, subject: str) -> list[_Row] | None:
-    names = [f"{subject}_expinfo.csv", f"expinfos/{subject}.csv", f"expinfos/{subject}.mat"]
-    files = [path.parent / name for name in (*names, f"{subject}.mat", f"../EEG/{subject}.mat", path.name)]
-    file, columns = next(((f, found) for f in files if f.is_file() and (found := _columns_of(f))), (path, None))
+    file, columns = _find_expinfo(path, subject)
     if not columns:
         return None
 
     def cell(name: str, index: int, default: str | None = None) -> str:
-        if name not in columns and default is None:
+        if name in columns:
+            return columns[name][index]
+        if default is None:
             raise InputError(f"{file} lacks the column expinfo.{name}. Is this the data set's original file?")
-        return columns[name][index] if name in columns else default or ""
+        return default
 
     rows = []
     for index in range(len(columns.get("attend_lr", [""]))):
         try:
-            side: Side = ("left", "right")[[1.0, 2.0].index(float(cell("attend_lr", index)))]
-            files_ = cell("wavfile_male", index, ""), cell("wavfile_female", index, "")
-            two = float(cell("n_speakers", index, "2" if files_[1] or not files_[0] else "1")) == 2
-            male = float(cell("attend_mf", index, "1")) == 1
-            trigger = int(float(cell("trigger", index, "-1")))
+            side_code = float(cell("attend_lr", index))
+            if side_code not in (1, 2):
+                raise ValueError(side_code)
+            side: Side = "left" if side_code == 1 else "right"
+            male_file = cell("wavfile_male", index, default="")
+            female_file = cell("wavfile_female", index, default="")
+            talkers_by_files = "1" if male_file and not female_file else "2"
+            two_talkers = float(cell("n_speakers", index, default=talkers_by_files)) == 2
+            attends_male = float(cell("attend_mf", index, default="1")) == 1
+            trigger = int(float(cell("trigger", index, default="-1")))
         except InputError:
             raise
         except ValueError:
             raise InputError(f"{file}: row {index + 1} of expinfo should have attend_lr 1 or 2, and numbers.") from None
-        rows.append(_Row(side, two, trigger, files_ if male else files_[::-1]))
+        files = (male_file, female_file) if attends_male else (female_file, male_file)
+        rows.append(_Row(side, two_talkers, trigger, files))
     return rows
 
 
@@ -112,16 +140,19 @@ def _made_up_side(number: int) -> Side:
 
 def _preprocessed(data: Node, rows: list[_Row] | None, audio: dict[str, Path]) -> list[Part]:
     trials = [cell.matrix() for cell in data["eeg"].cells()]
-    attended, ignored = data["wavA"].cells(), data["wavB"].cells()
+    attended = data["wavA"].cells()
+    ignored = data["wavB"].cells()
     if rows is None:
-        rows = [_Row(_made_up_side(number), True, -1, ("", "")) for number in range(1, len(trials) + 1)]
+        sides = [_made_up_side(number) for number in range(1, len(trials) + 1)]
+        rows = [_Row(side, two_talkers=True, trigger=-1, files=("", "")) for side in sides]
     rows = [row for row in rows if row.two_talkers]
     if not len(rows) == len(trials) == len(attended) == len(ignored):
         raise data["eeg"].wrong(f"{len(rows)} trials, as wavA, wavB and the two-talker rows of expinfo are")
-    return [
-        Part(n, eeg, [(0.0, row.side)], by_side(a.numbers(), b.numbers(), row.side), _talkers(row, audio))
-        for n, (eeg, row, a, b) in enumerate(zip(trials, rows, attended, ignored, strict=True), 1)
-    ]
+    parts = []
+    for index, row in enumerate(rows):
+        envelopes = by_side(attended[index].numbers(), ignored[index].numbers(), row.side)
+        parts.append(Part(index + 1, trials[index], [(0.0, row.side)], envelopes, talkers=_talkers(row, audio)))
+    return parts
 
 
 def _raw(data: Node, rows: list[_Row] | None, audio: dict[str, Path], rate_hz: float) -> list[Part]:
@@ -130,18 +161,26 @@ def _raw(data: Node, rows: list[_Row] | None, audio: dict[str, Path], rate_hz: f
     if rows is None:
         return [Part(1, eeg, [])]
     events = data["event"]["eeg"]
-    samples, codes = events["sample"].numbers().astype(int) - 1, events["value"].numbers().tolist()
+    samples = events["sample"].numbers().astype(int) - 1
+    codes = events["value"].numbers().tolist()
     parts: list[Part] = []
-    at = 0
+    next_event = 0
     for row in rows:
-        if row.trigger not in codes[at:] or len(samples) != len(codes):
+        if row.trigger not in codes[next_event:] or len(samples) != len(codes):
             raise events["value"].wrong(f"the codes of expinfo.trigger in order, but {row.trigger} is missing")
-        at = codes.index(row.trigger, at) + 1
-        start = samples[at - 1]
-        stop = samples[at] if codes[at : at + 1] == [END_CODE] else start + round(TRIAL_S * rate_hz)
-        later = [sample for sample, code in zip(samples[at:], codes[at:], strict=True) if code < END_CODE]
+        onset_event = codes.index(row.trigger, next_event)
+        next_event = onset_event + 1
+        start = samples[onset_event]
+        if next_event < len(codes) and codes[next_event] == END_CODE:
+            stop = samples[next_event]
+        else:
+            stop = start + round(TRIAL_S * rate_hz)
+        for sample, code in zip(samples[next_event:], codes[next_event:], strict=True):
+            if code < END_CODE:  # the next onset
+                stop = min(stop, sample)
+                break
         if row.two_talkers:
-            trial = eeg[start : min([stop, *later[:1]])]
+            trial = eeg[start:stop]
             parts.append(Part(len(parts) + 1, trial, [(0.0, row.side)], talkers=_talkers(row, audio)))
     return parts
 
@@ -150,21 +189,21 @@ def read(path: Path, options: SourceSettings) -> Recording:
     data = load(path, "data")["data"]
     rate_hz = data["fsample"]["eeg"].rate_hz()
     subject = re.sub(r"(?i)_data_preproc$", "", path.stem)
-    rows, audio = _expinfo(path, subject), files_near(path, ".wav")
+    rows = _expinfo(path, subject)
+    audio = files_near(path, ".wav")
     parts = _preprocessed(data, rows, audio) if "wavA" in data else _raw(data, rows, audio, rate_hz)
     names = data["dim"]["chan"]["eeg"]
     first = names.cells()[0]
-    labels = (names if isinstance(first.value, str) else first).texts()
+    labels = names.texts() if isinstance(first.value, str) else first.texts()
     advice = _NO_SIDES.format(subject) if rows is None else _NO_AUDIO
     if rows is None and "wavA" in data:
         advice += _ENVELOPES_ONLY
-        found = join(
-            path, parts, rate_hz, labels, options, advice=advice, warnings=[_MADE_UP.format(path.name) + advice]
-        )
-        trials = tuple(
-            Trial(one.onset_s, one.onset_s + one.duration_s, "left" if one.text == "left" else "right")
-            for one in found.events
-        )
-        return replace(found, events=(), made_up_trials=trials)
+        warning = _MADE_UP.format(path.name) + advice
+        recording = join(path, parts, rate_hz, labels, options, advice=advice, warnings=[warning])
+        trials = []
+        for event in recording.events:
+            side: Side = "left" if event.text == "left" else "right"
+            trials.append(Trial(event.onset_s, event.onset_s + event.duration_s, side))
+        return replace(recording, events=(), made_up_trials=tuple(trials))
     lacking = rows is None or not all(part.talkers for part in parts)
     return join(path, parts, rate_hz, labels, options, advice=advice, warnings=[advice] if lacking else [])

@@ -22,7 +22,9 @@ def stimulus_of(name: str) -> Stimulus:
     match = re.search(r"part(\d)_track(\d)", name.lower())
     if not match:
         return Stimulus()
-    story = 2 * ((int(match[1]) - 1) // 2) + int(match[2])
+    part = int(match[1])
+    track = int(match[2])
+    story = 2 * ((part - 1) // 2) + track
     return Stimulus(match[0], f"story{story}", f"speaker{min(story, 3)}")
 
 
@@ -37,7 +39,8 @@ def _part(number: int, trial: Node, audio: dict[str, Path]) -> Part:
     left, right = (audio.get(name.lower().replace("_hrtf", "_dry")) for name in names)
     eeg = trial["RawData"]["EegData"].matrix()
     talkers = (left, right) if left and right else None
-    return Part(number, eeg, [(0.0, side)], talkers=talkers, stimulus=stimulus_of(names[ear == "R"]))
+    attended_name = names[0] if side == "left" else names[1]
+    return Part(number, eeg, [(0.0, side)], talkers=talkers, stimulus=stimulus_of(attended_name))
 
 
 def read(path: Path, options: SourceSettings) -> Recording:

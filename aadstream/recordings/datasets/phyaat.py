@@ -47,10 +47,11 @@ def read(path: Path, options: SourceSettings) -> Recording:
             f"{path} has {len(listening)} listening stretches in Label_T, but {scores_path.name} has "
             f"{len(scores)} scores, so they cannot be paired. Download both again."
         )
-    events = tuple(
-        Event(start / RATE_HZ, (stop - start) / RATE_HZ, f"{SCORE_PREFIX}{score:g}")
-        for (start, stop), score in zip(listening, scores, strict=True)
-    )
+    events = []
+    for (start, stop), score in zip(listening, scores, strict=True):
+        events.append(Event(start / RATE_HZ, (stop - start) / RATE_HZ, f"{SCORE_PREFIX}{score:g}"))
     segment = Segment(0.0, len(values), RATE_HZ, array_reader(values[:, :-1]))
     advice = "PhyAAt has one talker and no sides: train a score decoder on it, such as --decoder gadf-2d."
-    return Recording(path.name, RATE_HZ, CHANNELS, (), (segment,), events, advice=advice)
+    return Recording(
+        path.name, RATE_HZ, CHANNELS, other_channels=(), segments=(segment,), events=tuple(events), advice=advice
+    )

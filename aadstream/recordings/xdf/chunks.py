@@ -1,5 +1,6 @@
 """The chunks of an XDF file: how they are encoded, and finding the whole ones."""
 
+import os
 import struct
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO, NamedTuple
@@ -15,7 +16,12 @@ DTYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32
 
 
 def varint(value: int) -> bytes:
-    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
+    if value < 2**8:
+        width = 1
+    elif value < 2**32:
+        width = 4
+    else:
+        width = 8
     return bytes([width]) + value.to_bytes(width, "little")
 
 
@@ -28,13 +34,17 @@ def samples_chunk(stream_id: int, format: str, stamps_s: Array, values: Array | 
     if format == "string":
         parts = []
         for stamp_s, texts in zip(stamps_s, values, strict=True):
-            encoded = [text.encode("utf-8", "replace") for text in texts]
-            parts += [struct.pack("<Bd", 8, stamp_s), *(varint(len(text)) + text for text in encoded)]
+            parts.append(struct.pack("<Bd", 8, stamp_s))
+            for text in texts:
+                encoded = text.encode("utf-8", "replace")
+                parts.append(varint(len(encoded)) + encoded)
         content = b"".join(parts)
     else:
         layout = [("width", "u1"), ("stamp", "<f8"), ("values", DTYPES[format], np.shape(values)[1:])]
         rows = np.empty(len(stamps_s), layout)
-        rows["width"], rows["stamp"], rows["values"] = 8, stamps_s, values
+        rows["width"] = 8
+        rows["stamp"] = stamps_s
+        rows["values"] = values
         content = rows.tobytes()
     return chunk(SAMPLES, varint(len(stamps_s)) + content, stream_id)
 
@@ -58,13 +68,17 @@ def _read_chunk(file: BinaryIO, start: int, size: int) -> Chunk | None:
     width = head[0]
     length = int.from_bytes(head[1 : 1 + width], "little")
     tag = int.from_bytes(head[1 + width : 3 + width], "little")
-    has_id = tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER)
-    content, stop = start + 3 + width + 4 * has_id, start + 1 + width + length
+    stream_id = 0
+    content = start + 3 + width
+    if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER):
+        stream_id = int.from_bytes(head[3 + width : 7 + width], "little")
+        content += 4
+    stop = start + 1 + width + length
     if width not in (1, 4, 8) or not content <= stop <= size or not 0 < tag < 256:
         return None
     if tag == CLOCK_OFFSET and stop - content != 16:
         return None
-    return Chunk(tag, int.from_bytes(head[3 + width : 7 + width], "little") * has_id, start, content, stop)
+    return Chunk(tag, stream_id, start, content, stop)
 
 
 def _after_next_boundary(file: BinaryIO, start: int, size: int) -> int:
@@ -79,8 +93,12 @@ def _after_next_boundary(file: BinaryIO, start: int, size: int) -> int:
 
 def walk(file: BinaryIO) -> Iterator[Chunk]:
     """Every whole chunk. pyxdf fills a cut sample from the one before it, so it is given only these."""
-    size, at = file.seek(0, 2), len(MAGIC)
-    while at < size:
-        found = _read_chunk(file, at, size) or Chunk(DAMAGED, 0, at, at, _after_next_boundary(file, at, size))
+    size = file.seek(0, os.SEEK_END)
+    position = len(MAGIC)
+    while position < size:
+        found = _read_chunk(file, position, size)
+        if found is None:
+            stop = _after_next_boundary(file, position, size)
+            found = Chunk(DAMAGED, stream_id=0, start=position, content=position, stop=stop)
         yield found
-        at = found.stop
+        position = found.stop

@@ -57,8 +57,9 @@ class FileStream:
         try:
             with np.errstate(all="ignore"):
                 content = io.BytesIO(b"".join(parts))
-                stream = pyxdf.load_xdf(content, synchronize_clocks=False, dejitter_timestamps=False)[0][0]
-            stamps_s, values = stream["time_stamps"][1:], stream["time_series"][1:]
+                streams, _ = pyxdf.load_xdf(content, synchronize_clocks=False, dejitter_timestamps=False)
+            stamps_s = streams[0]["time_stamps"][1:]
+            values = streams[0]["time_series"][1:]
             whole = len(stamps_s) == batch.count and bool((np.abs(stamps_s) < 1e12).all())
         except Exception:  # pyxdf raises whatever its parsing runs into
             whole = False
@@ -78,7 +79,11 @@ class FileStream:
     def _offsets_s(self, batch: Batch, stamps_s: Array) -> Array | float:
         """Of the measurements written before and after the batch, the nearer in time: clocks can be reset."""
         around = np.array(self.offsets[max(0, batch.offsets_before - 1) : batch.offsets_before + 1])
-        return around[np.abs(stamps_s[:, None] - around[:, 0]).argmin(axis=1), 1] if len(around) else 0.0
+        if not len(around):
+            return 0.0
+        measured_at_s = around[:, 0]
+        nearest = np.abs(stamps_s[:, None] - measured_at_s).argmin(axis=1)
+        return np.asarray(around[nearest, 1])
 
 
 def _bare(header: StreamHeader) -> StreamHeader:
@@ -99,15 +104,21 @@ def _add_samples(stream: FileStream, chunk: chunks.Chunk, head: bytes) -> bool:
     """False if the chunk cannot hold as many samples as it claims."""
     if not head or head[0] not in (1, 4, 8):
         return False
-    count = int.from_bytes(head[1 : 1 + head[0]], "little")
+    width = head[0]
+    count = int.from_bytes(head[1 : 1 + width], "little")
     value_bytes = np.dtype(chunks.DTYPES.get(stream.header.format, "i2")).itemsize
-    spare = chunk.stop - chunk.content - 1 - head[0] - count * (1 + value_bytes * stream.header.channel_count)
-    if spare < 0 or (stream.header.format != "string" and (spare % 8 or spare > 8 * count)):
+    sample_bytes = 1 + value_bytes * stream.header.channel_count
+    spare_bytes = chunk.stop - chunk.content - 1 - width - count * sample_bytes
+    if spare_bytes < 0:
+        return False
+    # Among numbers, all that is spare must be stamps: 8 bytes each, and at most one a sample.
+    if stream.header.format != "string" and (spare_bytes % 8 or spare_bytes > 8 * count):
         return False
     if count:
         last = stream.batches[-1] if stream.batches else None
         if last is None or last.size > BATCH_BYTES or last.offsets_before < len(stream.offsets):
-            stream.batches.append(last := Batch([], len(stream.offsets)))
+            last = Batch(spans=[], offsets_before=len(stream.offsets))
+            stream.batches.append(last)
         last.spans.append((chunk.start, chunk.stop))
         last.size += chunk.stop - chunk.start
         last.count += count
@@ -123,16 +134,24 @@ def index_file(path: Path) -> tuple[list[FileStream], list[str]]:
             raise InputError(f"{path} is not an XDF file: it does not start with XDF:. Check the file.")
         for chunk in chunks.walk(file):
             file.seek(chunk.content)
-            stream, size, whole = streams.get(chunk.stream_id), chunk.stop - chunk.content, True
+            stream = streams.get(chunk.stream_id)
+            size = chunk.stop - chunk.content
+            whole = True
             if chunk.tag == chunks.STREAM_HEADER and not stream and size <= limits.MAX_METADATA_BYTES:
-                if stream := _stream(path, chunk.stream_id, file.read(size)):
+                stream = _stream(path, chunk.stream_id, file.read(size))
+                if stream:
                     streams[chunk.stream_id] = stream
             elif chunk.tag == chunks.SAMPLES:
                 whole = stream is not None and _add_samples(stream, chunk, file.read(min(9, size)))
             elif chunk.tag == chunks.CLOCK_OFFSET and stream:
                 offset = struct.unpack("<dd", file.read(16))
-                stream.offsets += [offset] if all(abs(value) < 1e12 for value in offset) else []
+                if all(abs(value) < 1e12 for value in offset):
+                    stream.offsets.append(offset)
             if chunk.tag == chunks.DAMAGED or not whole:
                 skipped += chunk.stop - chunk.start
-    warning = f"{path.name} is cut short or damaged: {skipped} bytes that are no whole chunk were passed over."
-    return list(streams.values()), [warning] if skipped else []
+    warnings = []
+    if skipped:
+        warnings.append(
+            f"{path.name} is cut short or damaged: {skipped} bytes that are no whole chunk were passed over."
+        )
+    return list(streams.values()), warnings

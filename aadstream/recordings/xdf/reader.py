@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,31 +47,51 @@ class _Stretch:
 
     def line(self) -> tuple[float, float]:
         """The first sample's time, and the real rate."""
-        middle, slope = (self.count - 1) / 2, 0.0
+        middle = (self.count - 1) / 2
+        slope = 0.0
         if self.count > max(2, _FIT_FROM_S * self.rate_hz):
             slope = (self.moment - middle * self.late_s) / (self.count * (self.count**2 - 1) / 12)
-        return self.origin_s + self.late_s / self.count - slope * middle, 1 / max(1e-9, 1 / self.rate_hz + slope)
+        start_s = self.origin_s + self.late_s / self.count - slope * middle
+        period_s = max(1e-9, 1 / self.rate_hz + slope)
+        return start_s, 1 / period_s
 
 
 def _stretches(stream: FileStream, rate_hz: float, triggers: dict[int, Triggers]) -> list[_Stretch]:
     """One pass over the stream, which also feeds its trigger channels. Those are timed by counting samples."""
-    finder, done = GapFinder(rate_hz), 0
+    finder = GapFinder(rate_hz)
+    done = 0
     stretches: list[_Stretch] = []
     for raw_s, stamps_s, values in stream.scan():
-        starts = set(finder.process(raw_s)) | (set() if stretches else {0})
+        starts = set(finder.process(raw_s))
+        if not stretches:
+            starts.add(0)
         for start, stop in itertools.pairwise(sorted({0, *starts, len(raw_s)})):
             if start in starts:
                 stretches.append(_Stretch(done + start, float(stamps_s[start]), rate_hz))
             stretches[-1].add(stamps_s[start:stop])
-        for column, one in triggers.items():
-            one.add(values[:, column], (done + np.arange(len(raw_s))) / rate_hz)
+        for column, channel in triggers.items():
+            channel.add(values[:, column], (done + np.arange(len(raw_s))) / rate_hz)
         done += len(raw_s)
     return stretches
 
 
+def _off_rate(stretches: list[_Stretch], rate_hz: float) -> list[tuple[int, float]]:
+    """The number of samples and the real rate of each stretch that is far from `rate_hz`."""
+    found = []
+    for stretch in stretches:
+        _, real_hz = stretch.line()
+        if is_off_rate(rate_hz, real_hz):
+            found.append((stretch.count, real_hz))
+    return found
+
+
 def _rate_by_stamps(stream: FileStream) -> float:
     """The median over its batches, so that pauses do not count."""
-    rates_hz = [(len(one) - 1) / np.ptp(one) for one, _, _ in stream.scan() if np.ptp(one) > 0]
+    rates_hz = []
+    for raw_s, _, _ in stream.scan():
+        span_s = np.ptp(raw_s)
+        if span_s > 0:
+            rates_hz.append((len(raw_s) - 1) / span_s)
     return float(f"{np.median(rates_hz):.4g}") if rates_hz else 1.0
 
 
@@ -78,8 +99,9 @@ def _marker_events(streams: list[FileStream], zero_s: float) -> Iterator[Event]:
     chosen = [stream for stream in streams if stream.header.is_markers and stream.batches]
     for stream in chosen:
         header = stream.header
-        twins = {one.header.source_id for one in chosen if one.header.name == header.name}
-        markers = Markers(header, f"{header.name} {header.source_id}" if len(twins) > 1 else header.name)
+        source_ids = {other.header.source_id for other in chosen if other.header.name == header.name}
+        origin = f"{header.name} {header.source_id}" if len(source_ids) > 1 else header.name
+        markers = Markers(header, origin)
         for _, stamps_s, values in stream.scan():
             for stamp_s, row in zip(stamps_s, values, strict=True):
                 yield from markers.events(float(stamp_s - zero_s), row)
@@ -94,19 +116,27 @@ def _whole_reader(stream: FileStream, layout: Layout, first: Layout) -> Reader:
     sources = np.array(order)
     gains = np.where(sources < 0, np.nan, np.array(layout.gains)[sources])
     edges = np.cumsum([0, *(batch.count for batch in stream.batches)])
-    values = lru_cache(maxsize=2)(lambda number: stream.decode(stream.batches[number])[1])
+
+    @lru_cache(maxsize=2)
+    def batch_values(number: int) -> Any:
+        _, values = stream.decode(stream.batches[number])
+        return values
 
     def read(start: int, stop: int, columns: Sequence[int]) -> Array:
-        numbers = range(int(np.searchsorted(edges, start, "right")) - 1, int(np.searchsorted(edges, stop)))
+        first_batch = int(np.searchsorted(edges, start, "right")) - 1
+        stop_batch = int(np.searchsorted(edges, stop))
         picked = sources[list(columns)]
-        parts = [values(n)[max(0, start - edges[n]) : stop - edges[n]][:, picked] for n in numbers]
+        parts = []
+        for number in range(first_batch, stop_batch):
+            rows = slice(max(0, start - edges[number]), stop - edges[number])
+            parts.append(batch_values(number)[rows][:, picked])
         with np.errstate(invalid="ignore", over="ignore"):
             return np.asarray(np.concatenate([np.zeros((0, len(picked))), *parts]) * gains[list(columns)])
 
     return read
 
 
-def _from(read: Reader, first: int) -> Reader:
+def _starting_at(read: Reader, first: int) -> Reader:
     return lambda start, stop, columns: read(first + start, first + stop, columns)
 
 
@@ -116,10 +146,11 @@ def _choose(path: Path, streams: list[FileStream], wanted: str | None, problems:
     sessions: dict[object, list[FileStream]] = {}
     for stream in filled:
         notes = stream.header.notes
-        if "unfit" not in notes or wanted == stream.header.uid:
-            sessions.setdefault((None if "unfit" in notes else notes.get("session")) or stream.stream_id, []).append(
-                stream
-            )
+        if "unfit" not in notes:
+            session = notes.get("session") or stream.stream_id
+            sessions.setdefault(session, []).append(stream)
+        elif wanted == stream.header.uid:
+            sessions.setdefault(stream.stream_id, []).append(stream)
     matches = matching([parts[0].header for parts in sessions.values()], wanted)
     if not matches:
         what = f"stream named {wanted!r}" if wanted else "EEG stream"
@@ -137,36 +168,55 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
     streams, warnings = index_file(path)
     problems: list[str] = []
     parts = _choose(path, streams, options.stream, problems)
-    header, rate_hz = parts[0].header, 0.0
-    warnings += [
-        f"{path.name}: for a time the amplifier sent other channels. Read that part with --stream {one.header.uid}."
-        for one in streams
-        if "unfit" in one.header.notes and one.header is not header
-    ]
+    header = parts[0].header
+    for stream in streams:
+        if "unfit" in stream.header.notes and stream.header is not header:
+            warnings.append(
+                f"{path.name}: for a time the amplifier sent other channels. "
+                f"Read that part with --stream {stream.header.uid}."
+            )
+    rate_hz = 0.0
     with noted(problems):
         rate_hz = header.declared_rate_hz(path.name, options)
-    rate_hz, first = rate_hz or _rate_by_stamps(parts[0]), header.layout(path.name, options)
+    if not rate_hz:
+        rate_hz = _rate_by_stamps(parts[0])
+    first_layout = header.layout(path.name, options)
+
     events: list[Event] = []
     segments: list[Segment] = []
-    off_rate: list[tuple[int, float]] = []
-    zero_s = shift_s = 0.0
+    off_rate: list[tuple[int, float]] = []  # the samples and the real rate of each stretch that is left out
+    zero_s = 0.0
+    shift_s = 0.0
     for part in parts:
         if part.header.rate_hz != header.rate_hz:
             warnings.append(f"{path.name}: the amplifier came back at another rate, and that part was left out.")
             continue
-        layout = first if part is parts[0] else part.header.layout(path.name, SourceSettings(unit=options.unit))
-        layout = first if part.header.labels == header.labels else layout
+        layout = first_layout
+        if part is not parts[0]:
+            own_layout = part.header.layout(path.name, SourceSettings(unit=options.unit))
+            if part.header.labels != header.labels:
+                layout = own_layout
         triggers = {column: Triggers(layout.labels[column]) for column in layout.triggers}
-        read, stretches = _whole_reader(part, layout, first), _stretches(part, rate_hz, triggers)
-        coded = [(round(event.onset_s * rate_hz), event) for one in triggers.values() for event in one.events()]
-        warnings += [f"{path.name}: {text}" for one in triggers.values() for text in one.warnings]
-        wrong = [(one.count, one.line()[1]) for one in stretches if is_off_rate(rate_hz, one.line()[1])]
-        if mostly := not segments and 2 * sum(count for count, _ in wrong) > sum(one.count for one in stretches):
-            problems.append(str(wrong_rate(path.name, rate_hz, max(wrong)[1])))
-        off_rate += [] if mostly else wrong
+        read = _whole_reader(part, layout, first_layout)
+        stretches = _stretches(part, rate_hz, triggers)
+        trigger_events = []
+        for channel in triggers.values():
+            trigger_events += [(round(event.onset_s * rate_hz), event) for event in channel.events()]
+            warnings += [f"{path.name}: {warning}" for warning in channel.warnings]
+
+        wrong = _off_rate(stretches, rate_hz)
+        wrong_samples = sum(count for count, _ in wrong)
+        all_samples = sum(stretch.count for stretch in stretches)
+        mostly_wrong = not segments and 2 * wrong_samples > all_samples
+        if mostly_wrong:
+            _, wrong_hz = max(wrong)
+            problems.append(str(wrong_rate(path.name, rate_hz, wrong_hz)))
+        else:
+            off_rate += wrong
+
         for stretch in stretches:
             start_s, real_hz = stretch.line()
-            if is_off_rate(rate_hz, real_hz) and not mostly:
+            if is_off_rate(rate_hz, real_hz) and not mostly_wrong:
                 continue
             if not segments:
                 zero_s = start_s
@@ -177,19 +227,33 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
                     f"{path.name}: the EEG's clock steps by {start_s - end_s:+.1f} s at {end_s:.1f} s. "
                     "Check that later markers still line up."
                 )
-                shift_s, start_s = shift_s + end_s - start_s, end_s
-            segments.append(Segment(max(start_s, end_s), stretch.count, real_hz, _from(read, stretch.first)))
-            inside = [(at - stretch.first, one) for at, one in coded if 0 <= at - stretch.first < stretch.count]
-            events += [replace(one, onset_s=segments[-1].start_s + at / real_hz) for at, one in inside]
-    if left_out := sum(count for count, _ in off_rate):
+                shift_s = shift_s + end_s - start_s
+                start_s = end_s
+            segment = Segment(max(start_s, end_s), stretch.count, real_hz, _starting_at(read, stretch.first))
+            segments.append(segment)
+            for sample, event in trigger_events:
+                samples_in = sample - stretch.first
+                if 0 <= samples_in < stretch.count:
+                    events.append(replace(event, onset_s=segment.start_s + samples_in / real_hz))
+
+    left_out = sum(count for count, _ in off_rate)
+    if left_out:
+        _, wrong_hz = max(off_rate)
         if left_out > sum(segment.samples for segment in segments):
-            problems.append(str(wrong_rate(path.name, rate_hz, max(off_rate)[1])))
-        warnings.append(f"{path.name}: {left_out} samples came at about {max(off_rate)[1]:.0f} Hz, and were left out.")
+            problems.append(str(wrong_rate(path.name, rate_hz, wrong_hz)))
+        warnings.append(f"{path.name}: {left_out} samples came at about {wrong_hz:.0f} Hz, and were left out.")
     if len(segments) > 1:
         warnings.append(f"{path.name} has {len(segments) - 1} gaps in its EEG.")
     events += _marker_events(streams, zero_s)
     if "cued" in header.notes:  # in a calibration only the cues are labels, so all others are set apart by name
-        events = [one if one.origin == OWN_EVENTS else replace(one, text=f"{one.origin}: {one.text}") for one in events]
-    found, note = first.recording(path.name, rate_hz, segments, events, *warnings), header.notes.get
-    found = replace(found, problems=tuple(problems), subject=note("subject", ""), simulated=note("simulated") == "true")
-    return replace(found, cap=first.cap or note("cap", ""), envelope=note("envelope", "gammatone"))
+        for index, event in enumerate(events):
+            if event.origin != OWN_EVENTS:
+                events[index] = replace(event, text=f"{event.origin}: {event.text}")
+    return replace(
+        first_layout.recording(path.name, rate_hz, segments, events, *warnings),
+        problems=tuple(problems),
+        subject=header.notes.get("subject", ""),
+        simulated=header.notes.get("simulated") == "true",
+        cap=first_layout.cap or header.notes.get("cap", ""),
+        envelope=header.notes.get("envelope", "gammatone"),
+    )

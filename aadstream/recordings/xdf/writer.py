@@ -40,7 +40,10 @@ class XdfWriter:
 
     def append(self, stream_id: int, stamps_s: Array, values: Array | Sequence[Sequence[str]]) -> None:
         stream = self._streams[stream_id - 1]
-        if not len(stamps_s) or not self.file.append(chunks.samples_chunk(stream_id, stream.format, stamps_s, values)):
+        if not len(stamps_s):
+            return
+        queued = self.file.append(chunks.samples_chunk(stream_id, stream.format, stamps_s, values))
+        if not queued:
             return
         if not stream.count:
             stream.first_s = float(stamps_s[0])
