@@ -19,7 +19,8 @@ def label_key(label: str) -> str:
 def are_pins(labels: Sequence[str]) -> bool:
     """A1, A2, A3... name BioSemi pins. Then A1 is no earlobe, and C3 is not over the motor cortex."""
     # E1, E2... alone are EGI's names.
-    return sum(bool(re.fullmatch(r"(A([3-9]|\d\d)|[BDGH]\d\d?)", label.upper())) for label in labels) > 2
+    pins = [label for label in labels if re.fullmatch(r"(A([3-9]|\d\d)|[BDGH]\d\d?)", label.upper())]
+    return len(pins) > 2
 
 
 def pin_names(count: int) -> list[str]:

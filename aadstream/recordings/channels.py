@@ -66,8 +66,16 @@ class Layout:
         self, name: str, rate_hz: float, segments: Sequence[Segment], events: Sequence[Event], *warnings: str
     ) -> Recording:
         """Of segments that read the EEG's columns first, and then the others."""
-        names, warnings = (self.names(self.eeg), self.names(self.other)), warnings + self.warnings
-        return Recording(name, rate_hz, *names, tuple(segments), tuple(events), warnings, cap=self.cap)
+        return Recording(
+            name=name,
+            rate_hz=rate_hz,
+            channels=self.names(self.eeg),
+            other_channels=self.names(self.other),
+            segments=tuple(segments),
+            events=tuple(events),
+            warnings=warnings + self.warnings,
+            cap=self.cap,
+        )
 
 
 def clean_label(label: str) -> str:
@@ -81,7 +89,8 @@ def _unit_gain(unit: str) -> float | None:
 
 def measures_other(unit: str) -> bool:
     """Whether this unit shows that a channel is no EEG."""
-    return unit.strip().lower().removesuffix("s") in _OTHER_UNITS or unit.strip().lower() in _OTHER_UNITS
+    unit = unit.strip().lower()
+    return unit.removesuffix("s") in _OTHER_UNITS or unit in _OTHER_UNITS
 
 
 def _stated_gain(unit: str) -> float:
@@ -99,12 +108,14 @@ def read_channel_list(path: Path) -> list[str] | dict[str, str]:
     if table and not all(row.cells["pin"].isdigit() for row in table.rows):
         renames: dict[str, str] = {}
         for row in table.rows:
-            if not row.cells["label"] or label_key(row.cells["pin"]) in renames:
+            pin = label_key(row.cells["pin"])
+            if not row.cells["label"] or pin in renames:
                 raise table.error(row, "each pin must be listed once, with one label.")
-            renames[label_key(row.cells["pin"])] = row.cells["label"]
+            renames[pin] = row.cells["label"]
         return renames
     if table:
-        return [row.cells["label"] for row in sorted(table.rows, key=lambda row: int(row.cells["pin"]))]
+        by_pin = sorted(table.rows, key=lambda row: int(row.cells["pin"]))
+        return [row.cells["label"] for row in by_pin]
     rows = read_cells(path)
     headers = {"label", "labels", *_LIST_HEADERS}
     if any(cell.lower() in headers for _, cells in rows[:10] for cell in cells):
@@ -120,7 +131,8 @@ def read_channel_list(path: Path) -> list[str] | dict[str, str]:
 def _user_labels(text: str) -> list[str] | dict[str, str]:
     if text.lower() in CAPS:
         names = list(montage(text.lower()))
-        return dict(zip(map(label_key, pin_names(len(names))), names, strict=True))
+        pins = [label_key(pin) for pin in pin_names(len(names))]
+        return dict(zip(pins, names, strict=True))
     if "," in text and (len(text) > 200 or not Path(text).is_file()):
         return [label.strip() for label in text.split(",")]
     if not Path(text).suffix and not Path(text).exists():
@@ -134,7 +146,8 @@ def _user_labels(text: str) -> list[str] | dict[str, str]:
 def named_channels(text: str) -> list[str]:
     """The labels, in order, of a cap, a channel list's file, or labels between commas."""
     given = _user_labels(text)
-    return [clean_label(label) for label in (given.values() if isinstance(given, dict) else given)]
+    labels = list(given.values()) if isinstance(given, dict) else given
+    return [clean_label(label) for label in labels]
 
 
 def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> None:
@@ -147,7 +160,8 @@ def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> N
         return
     names = list(given.values()) if isinstance(given, dict) else given
     if {label_key(name) for name in names} <= {label_key(label) for label in labels}:  # a selection
-        wanted, present = [label_key(name) for name in names], [label_key(labels[index]) for index in eeg]
+        wanted = [label_key(name) for name in names]
+        present = [label_key(labels[index]) for index in eeg]
         if sorted(wanted) == sorted(present) and wanted != present:
             raise InputError(
                 f"--channels lists all the channels of {source} in another order. Order does not matter, so leave "
@@ -155,7 +169,8 @@ def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> N
             )
         is_eeg[:] = [label_key(label) in wanted for label in labels]
     elif len(names) in (len(labels), len(eeg)):
-        for index, name in zip(range(len(labels)) if len(names) == len(labels) else eeg, names, strict=True):
+        columns = range(len(labels)) if len(names) == len(labels) else eeg
+        for index, name in zip(columns, names, strict=True):
             labels[index] = clean_label(name)
     else:
         raise InputError(
@@ -183,7 +198,8 @@ def lay_out(
     check_range(f"The number of channels in {source}", count, 1, limits.MAX_CHANNELS)
     warnings = []
     if len(labels) != count or not any(labels):
-        labels, types = [""] * count, []
+        labels = [""] * count
+        types = []
         if not options.channels:
             warnings.append(f"{source} does not name its {count} channels. Name them with --channels.")
     names = [clean_label(label) or f"Ch{index + 1}" for index, label in enumerate(labels)]
@@ -197,19 +213,22 @@ def lay_out(
     if options.channels:
         _relabel(names, is_eeg, options.channels, source)
         is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
-    gains = [_stated_gain(options.unit) if options.unit else _unit_gain(unit) or 1.0 for unit in units]
+    gains = []
+    triggers = []
+    for index, unit in enumerate(units):
+        gain = _stated_gain(options.unit) if options.unit else _unit_gain(unit) or 1.0
+        gains.append(gain if is_eeg[index] else 1.0)
+        name_and_type = f"{names[index]}\n{kinds[index]}"
+        if not is_eeg[index] and re.search(_TRIGGER, name_and_type, re.IGNORECASE | re.MULTILINE):
+            triggers.append(index)
     cap = (options.channels or "").lower()
     return Layout(
-        tuple(names),
-        tuple(is_eeg),
-        tuple(gain if wanted else 1.0 for gain, wanted in zip(gains, is_eeg, strict=True)),
-        cap if cap in CAPS and are_pins(names) else "",
-        tuple(warnings),
-        tuple(
-            i
-            for i, name in enumerate(names)
-            if not is_eeg[i] and re.search(_TRIGGER, f"{name}\n{kinds[i]}", re.I | re.M)
-        ),
+        labels=tuple(names),
+        is_eeg=tuple(is_eeg),
+        gains=tuple(gains),
+        cap=cap if cap in CAPS and are_pins(names) else "",
+        warnings=tuple(warnings),
+        triggers=tuple(triggers),
     )
 
 
@@ -226,17 +245,20 @@ def pick(wanted: Sequence[str], available: Sequence[str], source: str, user: str
     missing = [label for label in wanted if label_key(label) not in places]
     if missing:
         raise InputError(
-            f"{source} lacks {len(missing)} of the {len(wanted)} channels that {user} needs: {_some(missing)}. "
-            f"It has {_some(available)}. Rename them with --channels, or train a model on these channels."
+            f"{source} lacks {len(missing)} of the {len(wanted)} channels that {user} needs: {_listing(missing)}. "
+            f"It has {_listing(available)}. Rename them with --channels, or train a model on these channels."
         )
     twice = [label for label in wanted if len(places[label_key(label)]) > 1]
     if twice:
-        raise InputError(f"{source} has two channels named {_some(twice)}. Rename them with --channels.")
+        raise InputError(f"{source} has two channels named {_listing(twice)}. Rename them with --channels.")
     return [places[label_key(label)][0] for label in wanted]
 
 
-def _some(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")
+def _listing(labels: Sequence[str]) -> str:
+    listing = ", ".join(labels[:8])
+    if len(labels) > 8:
+        listing += f" and {len(labels) - 8} more"
+    return listing
 
 
 def amplitudes(block: Array) -> Array:
@@ -252,7 +274,8 @@ def unit_warning(block_uv: Array, source: str) -> str | None:
     if len(block_uv) < 16 or not block_uv.shape[1]:
         return None
     size_uv = float(np.median(amplitudes(block_uv)))
-    if not np.nan_to_num(np.ptp(block_uv, axis=0)).any() or not math.isfinite(size_uv) or not size_uv:
+    varies = np.nan_to_num(np.ptp(block_uv, axis=0)).any()
+    if not varies or not math.isfinite(size_uv) or not size_uv:
         return f"The EEG of {source} starts flat. Check that the amplifier is on and the cap plugged in."
     if PLAUSIBLE_UV[0] <= size_uv <= PLAUSIBLE_UV[1]:
         return None

@@ -45,30 +45,34 @@ def with_envelopes(
     Then come its own stimuli, then `talkers` or `beams`, which are taken to start with the recording.
     Each sample is looked up by its real time, so a clock that runs off stays aligned.
     """
-    stimuli = all(segment.talkers for segment in recording.segments)
-    if recording.has_envelopes and (kind == recording.envelope or not (stimuli or talkers)):
+    has_stimuli = all(segment.talkers for segment in recording.segments)
+    if recording.has_envelopes and (kind == recording.envelope or not (has_stimuli or talkers)):
         if kind != recording.envelope:
             logging.getLogger(__name__).warning("%s has no audio, so its own envelopes are used.", recording.name)
         return recording
-    if not (stimuli or talkers or beams):
+    if not (has_stimuli or talkers or beams):
         remedy = recording.advice or "Give the audio that began with it: --talkers LEFT.wav RIGHT.wav."
         raise InputError(f"This decoder needs the talkers' envelopes, and {recording.name} has none. {remedy}")
     others = tuple(f"recorded {name}" if name in ENVELOPE_CHANNELS else name for name in recording.other_channels)
-    first = len(recording.columns)
+    first_envelope = len(recording.columns)
 
     def extended(segment: Segment) -> Segment:
         def envelopes(times_s: Array) -> Array:
-            if stimuli and segment.talkers:
+            if has_stimuli and segment.talkers:
                 return talker_envelopes(segment.talkers, kind, times_s - segment.start_s)
-            return beams(times_s) if beams else talker_envelopes(talkers or (), kind, times_s)
+            if beams:
+                return beams(times_s)
+            return talker_envelopes(talkers or (), kind, times_s)
 
         def read(start: int, stop: int, columns: Sequence[int]) -> Array:
             wanted = np.array(columns)
             block = np.empty((stop - start, len(wanted)))
-            if (own := wanted < first).any():
-                block[:, own] = segment.read(start, stop, wanted[own].tolist())
-            if not own.all():
-                block[:, ~own] = envelopes(segment.times_s(start, stop))[:, wanted[~own] - first]
+            recorded = wanted < first_envelope
+            if recorded.any():
+                block[:, recorded] = segment.read(start, stop, wanted[recorded].tolist())
+            if not recorded.all():
+                both = envelopes(segment.times_s(start, stop))
+                block[:, ~recorded] = both[:, wanted[~recorded] - first_envelope]
             return block
 
         return replace(segment, read=read)

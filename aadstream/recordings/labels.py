@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from aadstream.errors import InputError, unknown
-from aadstream.files.tables import SECONDS, read_table
+from aadstream.files.tables import SECONDS, Table, read_table
 from aadstream.recordings import bids
 from aadstream.recordings.recording import Event, Recording, Trial
 from aadstream.recordings.streaminfo import OWN_EVENTS, OWN_LABELS
@@ -22,12 +22,24 @@ from aadstream.signals import SIDES, Array
 
 _MEANINGS = {"left": "left", "right": "right", "stop": "stop"}
 _SHORT = {"l": "left", "r": "right"}
-_KINDS: tuple[str, ...] = ("side", "trialtype", "direction", "attended", "attendedside", "attendedear", "attention")
-_KINDS += ("description", "event", "value")
+_LABEL_HEADERS = (
+    "side",
+    "trialtype",
+    "direction",
+    "attended",
+    "attendedside",
+    "attendedear",
+    "attention",
+    "description",
+    "event",
+    "value",
+)
+_TIME_HEADER = re.compile("(?i)onset|start|begin|dur|length|end|stop|sample|time")
 _NAMED = re.compile(r"""(?is)[\s,]*(\w+)\s*=\s*("[^"]*"|'[^']*'|.*?)[\s,]*(?=,\s*(?:left|right|stop|l|r)\s*=|$)""")
 _SAME_S = 0.1
 """Two origins whose labels are this close to each other tell the same story."""
-NEARLY_ALL, LONG_S = 0.9, 20.0
+NEARLY_ALL = 0.9
+LONG_S = 20.0
 log = logging.getLogger(__name__)
 
 
@@ -38,7 +50,9 @@ def _key(text: str) -> str:
 
 def is_named(origin: str, names: str) -> bool:
     """`names` is one origin, or several between commas. A column answers to its header alone too."""
-    return bool({_key(origin), _key(origin.removeprefix(bids.ORIGIN))} & set(map(_key, [names, *names.split(",")])))
+    spellings = {_key(origin), _key(origin.removeprefix(bids.ORIGIN))}
+    wanted = {_key(name) for name in [names, *names.split(",")]}
+    return bool(spellings & wanted)
 
 
 @dataclass(frozen=True)
@@ -50,48 +64,63 @@ class Labels:
     origin: str | None = None
 
     @cached_property
-    def _loosely(self) -> dict[str, str]:
+    def _meanings_by_key(self) -> dict[str, str]:
         """Names that differ only in case or spaces must be matched exactly."""
         pairs = {(_key(name), side) for name, side in self.meanings.items()}
-        return {key: side for key, side in pairs if sum(key == other for other, _ in pairs) == 1}
+        counts = Counter(key for key, _ in pairs)
+        return {key: side for key, side in pairs if counts[key] == 1}
 
     def meaning(self, text: str) -> str | None:
         """`Stimulus/S  1`, as MNE names a BrainVision marker, also answers to `S1`."""
         kind, _, name = _key(text).rpartition("/")
-        short = self._loosely.get(name) if kind in ("stimulus", "comment") else None
-        return self.meanings.get(text) or self._loosely.get(_key(text)) or short
+        by_short_name = self._meanings_by_key.get(name) if kind in ("stimulus", "comment") else None
+        return self.meanings.get(text) or self._meanings_by_key.get(_key(text)) or by_short_name
 
     def trials(self, events: Sequence[Event], seconds: float = math.inf) -> list[Trial]:
         """Each lasts for its duration, and never past the next left, right or stop."""
-        ordered = sorted(events if self.table is None else self.table, key=lambda event: event.onset_s)
-        marks = [(event, meaning) for event in ordered if (meaning := self.meaning(event.text))]
+        if self.table is not None:
+            events = self.table
+        marks = []
+        for event in sorted(events, key=lambda event: event.onset_s):
+            meaning = self.meaning(event.text)
+            if meaning:
+                marks.append((event, meaning))
+        # Of marks at the same time, a stop comes first.
         marks.sort(key=lambda mark: (round(mark[0].onset_s, 6), mark[1] != "stop"))
         trials = []
         for index, (event, meaning) in enumerate(marks):
-            stop_s = min(seconds, marks[index + 1][0].onset_s if index + 1 < len(marks) else math.inf)
+            start_s = max(event.onset_s, 0)
+            stop_s = seconds
+            if index + 1 < len(marks):
+                next_event, _ = marks[index + 1]
+                stop_s = min(stop_s, next_event.onset_s)
             if event.duration_s > 0:
                 stop_s = min(stop_s, event.onset_s + event.duration_s)
-            if meaning != "stop" and stop_s > max(event.onset_s, 0):
-                trials.append(Trial(max(event.onset_s, 0), stop_s, "left" if meaning == "left" else "right"))
+            if meaning != "stop" and stop_s > start_s:
+                trials.append(Trial(start_s, stop_s, "left" if meaning == "left" else "right"))
         return trials
 
     def sides_by_origin(self, events: Sequence[Event]) -> dict[str, list[tuple[float, str]]]:
         found = defaultdict(list)
         for event in events:
-            if (side := self.meaning(event.text)) in SIDES:
+            side = self.meaning(event.text)
+            if side in SIDES:
                 found[event.origin].append((event.onset_s, str(side)))
         return found
 
     def chosen(self, events: Sequence[Event], source: str, warn: Callable[[str], None]) -> list[Event]:
         """The events of the one origin that holds the labels, and any marks that were made on the live page."""
-        origins, sides = list(dict.fromkeys(event.origin for event in events)), self.sides_by_origin(events)
+        origins = list(dict.fromkeys(event.origin for event in events))
+        sides = self.sides_by_origin(events)
         if self.origin:
-            if not (kept := [origin for origin in origins if is_named(origin, self.origin)]):
+            kept = [origin for origin in origins if is_named(origin, self.origin)]
+            if not kept:
                 raise unknown(f"origin of events in {source}:", self.origin, origins or ["none"])
             return [event for event in events if event.origin in kept]
         # A label table that a session was given, and BIDS's own events, stand above what the amplifier recorded.
-        kept = [one for one in sides if one == OWN_LABELS or one.startswith(bids.ORIGIN)]
-        kept = kept or [one for one in sides if one != OWN_EVENTS]
+        kept = [origin for origin in sides if origin == OWN_LABELS or origin.startswith(bids.ORIGIN)]
+        if not kept:
+            kept = [origin for origin in sides if origin != OWN_EVENTS]
         if not all(_agree(sides[kept[0]], sides[other]) for other in kept[1:]):
             listing = ", ".join(f"{origin!r} ({len(sides[origin])})" for origin in kept)
             raise InputError(f"In {source}, labels come from {listing}. Say which to take with --markers.")
@@ -105,7 +134,8 @@ class Labels:
     ) -> list[Trial]:
         """A recording's trials. Having none that can be trusted is an error if they are `required`."""
         events = self.chosen(recording.events, recording.name, warn) if self.table is None else self.table
-        trials, marks = self.trials(events, recording.seconds), [e for e in events if self.meaning(e.text) in SIDES]
+        trials = self.trials(events, recording.seconds)
+        marks = [event for event in events if self.meaning(event.text) in SIDES]
         if self.table is not None and not trials:
             raise InputError(
                 f"No row of the label table is a left or right trial that does not lie after the end of "
@@ -116,13 +146,15 @@ class Labels:
             listing = ", ".join(f"{text[:40]!r} ({count})" for text, count in found) or "none"
             remedy = recording.advice or "Name them with --events left=T1,right=T2, or give --labels EVENTS.csv."
             raise InputError(f"{recording.name} has no left or right labels. Its events are: {listing}. {remedy}")
-        if fault := _fault(marks, trials, recording):
+        fault = _fault(marks, trials, recording)
+        if fault:
             if required:
                 raise InputError(fault)
             warn(f"{fault} Its labels are not used.")
             return []
-        if outside := sum(not -1 <= one.onset_s < recording.seconds for one in marks):
-            warn(f"{outside} of the {len(marks)} labels lie outside {recording.name} ({recording.seconds:g} s).")
+        outside = [mark for mark in marks if not -1 <= mark.onset_s < recording.seconds]
+        if outside:
+            warn(f"{len(outside)} of the {len(marks)} labels lie outside {recording.name} ({recording.seconds:g} s).")
         return trials
 
 
@@ -131,64 +163,94 @@ OWN_CUES = Labels(_MEANINGS, origin=OWN_EVENTS)
 
 
 def _agree(one: list[tuple[float, str]], other: list[tuple[float, str]]) -> bool:
-    pairs = zip(sorted(one), sorted(other), strict=False)
-    return len(one) == len(other) and all(abs(a[0] - b[0]) < _SAME_S and a[1] == b[1] for a, b in pairs)
+    if len(one) != len(other):
+        return False
+    for (onset_s, side), (other_onset_s, other_side) in zip(sorted(one), sorted(other), strict=True):
+        same = abs(onset_s - other_onset_s) < _SAME_S and side == other_side
+        if not same:
+            return False
+    return True
 
 
 def _fault(marks: Sequence[Event], trials: Sequence[Trial], recording: Recording) -> str:
     """Why these labels cannot be trusted, if they cannot."""
-    seconds, name = recording.seconds, recording.name
+    seconds = recording.seconds
+    name = recording.name
     if not marks:
         return ""
-    first_s, last_s = min(one.onset_s for one in marks), max(one.onset_s for one in marks)
-    if not any(-LONG_S < one.onset_s < seconds for one in marks):
-        where = (
-            f"end {-last_s:.6g} s before the EEG begins" if last_s < 0 else f"begin {first_s:.6g} s after the EEG does"
-        )
+    first_s = min(mark.onset_s for mark in marks)
+    last_s = max(mark.onset_s for mark in marks)
+    if not any(-LONG_S < mark.onset_s < seconds for mark in marks):
+        if last_s < 0:
+            where = f"end {-last_s:.6g} s before the EEG begins"
+        else:
+            where = f"begin {first_s:.6g} s after the EEG does"
         return (
             f"The markers and the EEG of {name} are on different clocks: the labels {where}, and it lasts "
             f"{seconds:.0f} s. Give the onsets from its first sample with --labels."
         )
     longest = max(trials, key=lambda trial: trial.stop_s - trial.start_s, default=None)
     if longest and seconds > LONG_S and longest.stop_s - longest.start_s > NEARLY_ALL * seconds:
-        stated = any(one.duration_s > NEARLY_ALL * seconds for one in marks)
-        cause = (
-            "The others are missing"
-            if len(marks) == 1
-            else "The onsets may be in another unit than seconds, or the later cues lost"
-        )
-        return "" if stated else f"One label covers nearly all of {name}. {cause}. If it is right, give it a duration."
+        if any(mark.duration_s > NEARLY_ALL * seconds for mark in marks):
+            return ""
+        if len(marks) == 1:
+            cause = "The others are missing"
+        else:
+            cause = "The onsets may be in another unit than seconds, or the later cues lost"
+        return f"One label covers nearly all of {name}. {cause}. If it is right, give it a duration."
     return ""
 
 
 def load_labels(settings: LabelSettings = LabelSettings()) -> Labels:
-    events, table = settings.events, settings.labels
-    labels = Labels(
-        _parse_meanings(events) if events else _MEANINGS | (_SHORT if table else {}), None, settings.markers
-    )
-    return replace(labels, table=read_label_table(table, labels)) if table else labels
+    if settings.events:
+        meanings = _parse_meanings(settings.events)
+    elif settings.labels:
+        meanings = _MEANINGS | _SHORT
+    else:
+        meanings = dict(_MEANINGS)
+    labels = Labels(meanings, origin=settings.markers)
+    if settings.labels:
+        return replace(labels, table=read_label_table(settings.labels, labels))
+    return labels
+
+
+def _label_texts(table: Table, labels: Labels) -> list[str]:
+    """The label of each row."""
+    texts = [row.cells.get("label", "") for row in table.rows]
+    if not labels.origin and any(labels.meaning(text) in SIDES for text in texts):
+        return texts
+    # The column is chosen as an origin of events is: each cell becomes an event, with its line for an onset.
+    cells = []
+    for row in table.rows:
+        for header, text in row.others.items():
+            if not _TIME_HEADER.match(header):
+                cells.append(Event(onset_s=row.line, duration_s=0, text=text, origin=header))
+    by_line = {cell.onset_s: cell.text for cell in labels.chosen(cells, table.path.name, log.warning)}
+    if by_line:
+        return [by_line.get(row.line, "") for row in table.rows]
+    if "label" not in table.units:
+        raise InputError(f"{table.path} has no column of left and right. Add one headed label, or give --events.")
+    return texts
 
 
 def read_label_table(path: Path, labels: Labels) -> tuple[Event, ...]:
     """The labels are in the column that `--markers` names, or that is headed as one, or else that holds them."""
-    times = {"duration": ("length", "dur"), "stop": ("end", "offset", "endtime", "stoptime")}
-    table = read_table(path, {"onset": ("start", "time", "starttime", "begin")}, times | {"label": _KINDS})
-    texts = [row.cells.get("label", "") for row in table.rows]
-    if labels.origin or not set(map(labels.meaning, texts)) & set(SIDES):
-        cells = [Event(row.line, 0, text, name) for row in table.rows for name, text in row.others.items()]
-        cells = [
-            one for one in cells if not re.match("(?i)onset|start|begin|dur|length|end|stop|sample|time", one.origin)
-        ]
-        if found := {one.onset_s: one.text for one in labels.chosen(cells, path.name, log.warning)}:
-            texts = [found.get(row.line, "") for row in table.rows]
-        elif "label" not in table.units:
-            raise InputError(f"{path} has no column of left and right. Add one headed label, or give --events.")
-    events, rows, others = [], [], []
-    for row, text in zip(table.rows, texts, strict=True):
+    required = {"onset": ("start", "time", "starttime", "begin")}
+    optional = {
+        "duration": ("length", "dur"),
+        "stop": ("end", "offset", "endtime", "stoptime"),
+        "label": _LABEL_HEADERS,
+    }
+    table = read_table(path, required, optional)
+    events = []
+    rows = []
+    passed_over = []
+    for row, text in zip(table.rows, _label_texts(table, labels), strict=True):
         if not labels.meaning(text):
-            others.append(table.error(row, f"{text[:40]!r} is neither left nor right."))
+            passed_over.append(table.error(row, f"{text[:40]!r} is neither left nor right."))
             continue
-        onset_s, duration_s = table.number(row, "onset", SECONDS), 0.0
+        onset_s = table.number(row, "onset", SECONDS)
+        duration_s = 0.0
         if not table.blank(row, "duration"):
             duration_s = table.number(row, "duration", SECONDS)
         elif not table.blank(row, "stop"):
@@ -202,27 +264,34 @@ def read_label_table(path: Path, labels: Labels) -> tuple[Event, ...]:
         if earlier.onset_s + earlier.duration_s > later.onset_s + 0.05 and labels.meaning(later.text) != "stop":
             log.warning("%s", table.error(row, "this trial starts before the last one ends, which is cut short."))
             break
-    if others and not events:
-        raise InputError(f"{others[0]} Write left and right, or name them with --events left=T1,right=T2.")
-    if others:
-        log.warning("%s Rows passed over for that: %d.", others[0], len(others))
+    if passed_over and not events:
+        raise InputError(f"{passed_over[0]} Write left and right, or name them with --events left=T1,right=T2.")
+    if passed_over:
+        log.warning("%s Rows passed over for that: %d.", passed_over[0], len(passed_over))
     return tuple(events)
 
 
 def _parse_meanings(text: str) -> dict[str, str]:
     """A name runs to the next `,left=`, `,right=` or `,stop=`, so it may hold commas. It may stand in quotes."""
-    meanings, at = dict[str, str](), 0
-    while text[at:].strip(" ,"):
-        if not (item := _NAMED.match(text, at)) or not item[2].strip("\"'"):
-            raise InputError(f"Cannot read {text[at:].strip(' ,')!r} in --events. Write it as left=T1,right=T2.")
-        side, name, at = _SHORT.get(item[1].lower(), item[1].lower()), item[2], item.end()
-        name = name[1:-1] if name[0] == name[-1] in "\"'" else name
+    meanings: dict[str, str] = {}
+    position = 0
+    while text[position:].strip(" ,"):
+        item = _NAMED.match(text, position)
+        if not item or not item[2].strip("\"'"):
+            raise InputError(f"Cannot read {text[position:].strip(' ,')!r} in --events. Write it as left=T1,right=T2.")
+        position = item.end()
+        side = item[1].lower()
+        side = _SHORT.get(side, side)
+        name = item[2]
+        if name[0] in "\"'" and name[-1] == name[0]:
+            name = name[1:-1]
         if side not in _MEANINGS:
             raise unknown("side in --events", side, _MEANINGS)
         if meanings.setdefault(name, side) != side:
             raise InputError(f"--events gives {name!r} two meanings. Give it one.")
     if not {"left", "right"} <= set(meanings.values()):
-        if mistyped := re.search(r",\s*(?!left|right|stop)(\w+)\s*=", text):
+        mistyped = re.search(r",\s*(?!left|right|stop)(\w+)\s*=", text)
+        if mistyped:
             raise unknown("side in --events", mistyped[1], _MEANINGS)
         raise InputError("--events must name both sides, as in left=T1,right=T2.")
     return {"stop": "stop"} | meanings

@@ -35,9 +35,12 @@ def _is_cut(path: Path, raw: Any, messages: str) -> bool:
         return bool(_CUT.search(messages))
     header = path.read_bytes()
     declared = re.search(rb"(?im)^DataPoints\s*=\s*(\d+)", header)
-    frame = (2 if raw.orig_format == "short" else 4) * len(raw.ch_names)
-    whole = re.search(rb"(?i)DataFormat\s*=\s*ASCII", header) or not Path(raw.filenames[0]).stat().st_size % frame
-    return not whole or bool(declared and int(declared[1]) > raw.n_times)
+    sample_bytes = 2 if raw.orig_format == "short" else 4
+    frame_bytes = sample_bytes * len(raw.ch_names)
+    is_ascii = re.search(rb"(?i)DataFormat\s*=\s*ASCII", header)
+    if not is_ascii and Path(raw.filenames[0]).stat().st_size % frame_bytes:
+        return True
+    return bool(declared and int(declared[1]) > raw.n_times)
 
 
 def _per_volt(raw: Any) -> Array:
@@ -55,92 +58,147 @@ def _blocks(raw: Any, index: int) -> Iterator[tuple[int, Array]]:
 
 def _read_triggers(raw: Any, index: int, name: str, biosemi: bool) -> tuple[Triggers, list[int]]:
     """Its events, timed by counting samples, and the samples at which BioSemi's recorder went on after a pause."""
-    triggers, resumed, last = Triggers(name), list[int](), _NEW_EPOCH
+    triggers = Triggers(name)
+    resumed: list[int] = []
+    last_mark = _NEW_EPOCH
     for start, values in _blocks(raw, index):
         triggers.add(values, (start + np.arange(len(values))) / raw.info["sfreq"])
         if biosemi and name.lower() == "status":
             marks = values.astype(np.int64) & _NEW_EPOCH
-            resumed, last = [*resumed, *(start + np.flatnonzero(np.diff(marks, prepend=last) > 0)).tolist()], marks[-1]
+            rises = np.flatnonzero(np.diff(marks, prepend=last_mark) > 0)
+            resumed += (start + rises).tolist()
+            last_mark = marks[-1]
     return triggers, resumed
 
 
 def _other_rates(edf: Edf, name: str) -> tuple[list[str], list[str]]:
     """The channels that are not at the EEG's rate, and the triggers among them. MNE would resample them in pieces."""
-    layout = lay_out(name, len(edf.labels), edf.labels, (), edf.units, SourceSettings(box=1))
-    signals = [i for i, label in enumerate(edf.labels) if not label.endswith("DF Annotations")]
-    usual = Counter(edf.per_record[i] for i in [i for i in layout.eeg if i in signals] or signals).most_common(1)[0][0]
-    others = [i for i in signals if edf.per_record[i] != usual]
-    return [edf.labels[i] for i in others], [edf.labels[i] for i in others if i in layout.triggers]
+    layout = lay_out(name, len(edf.labels), edf.labels, types=(), units=edf.units, options=SourceSettings(box=1))
+    signals = [index for index, label in enumerate(edf.labels) if not label.endswith("DF Annotations")]
+    eeg = [index for index in layout.eeg if index in signals] or signals
+    counts = Counter(edf.per_record[index] for index in eeg)
+    usual_per_record, _ = counts.most_common(1)[0]
+    others = [index for index in signals if edf.per_record[index] != usual_per_record]
+    other_labels = [edf.labels[index] for index in others]
+    trigger_labels = [edf.labels[index] for index in others if index in layout.triggers]
+    return other_labels, trigger_labels
 
 
 def _layout(path: Path, raw: Any, edf: Edf | None, options: SourceSettings) -> Layout:
-    units, listed = dict(zip(edf.labels, edf.units, strict=True)) if edf else {}, bids.channel_types(path)
-    types = [
-        listed.get(name, "misc" if measures_other(units.get(name, "")) else kind)
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    ]
-    return lay_out(path.name, len(types), raw.ch_names, types, ["V"] * len(types), options)
+    units = dict(zip(edf.labels, edf.units, strict=True)) if edf else {}
+    bids_types = bids.channel_types(path)
+    types = []
+    for name, mne_type in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+        if name in bids_types:
+            types.append(bids_types[name])
+        elif measures_other(units.get(name, "")):
+            types.append("misc")
+        else:
+            types.append(mne_type)
+    return lay_out(path.name, len(types), raw.ch_names, types=types, units=["V"] * len(types), options=options)
 
 
 class _Clock:
     """From times that count samples to the recording's own, which go on through the pauses of an EDF+D file."""
 
     def __init__(self, edf: Edf | None, rate_hz: float) -> None:
-        record_s, starts_s = (edf.record_s, np.array(edf.starts_s)) if edf else (0.0, np.zeros(0))
+        record_s = edf.record_s if edf else 0.0
+        starts_s = np.array(edf.starts_s if edf else [])
         # Some recorders round each record's time, or let it follow a clock that runs a little off.
-        self.resumed = np.flatnonzero(np.diff(starts_s) - record_s > max(1.5 / rate_hz, 0.01 * record_s)) + 1
+        shortest_pause_s = max(1.5 / rate_hz, 0.01 * record_s)
+        self.resumed = np.flatnonzero(np.diff(starts_s) - record_s > shortest_pause_s) + 1
         self._counted_s = np.append(0.0, self.resumed * record_s)
         self._paused_s = np.append(0.0, starts_s[self.resumed]) - self._counted_s
         self.breaks = [round(time_s * rate_hz) for time_s in self._counted_s]
 
     def __call__(self, counted_s: float) -> float:
-        return counted_s + float(self._paused_s[np.searchsorted(self._counted_s, counted_s + 1e-9) - 1])
+        stretch = np.searchsorted(self._counted_s, counted_s + 1e-9) - 1
+        return counted_s + float(self._paused_s[stretch])
+
+
+def _annotations(raw: Any, edf: Edf | None, rate_hz: float) -> list[Event]:
+    if edf:
+        events = edf.events
+    else:
+        events = []
+        for annotation in raw.annotations:
+            onset_s = float(annotation["onset"] - raw.first_time)
+            events.append(Event(onset_s, float(annotation["duration"]), str(annotation["description"]), ANNOTATIONS))
+    # A marker that lasts one sample has no duration.
+    return [event if event.duration_s > 1.5 / rate_hz else replace(event, duration_s=0.0) for event in events]
+
+
+def _unbroken_spans(samples: int, breaks: set[int], annotations: list[Event], rate_hz: float) -> list[tuple[int, int]]:
+    """The start and stop, in samples, of each stretch between two breaks that is not missing."""
+    edges = {0, samples, *breaks}
+    missing = []
+    for event in annotations:
+        if _MISSING.fullmatch(event.text):
+            start = round(event.onset_s * rate_hz)
+            stop = round((event.onset_s + event.duration_s) * rate_hz)
+            missing.append((start, stop))
+            edges.update((start, stop))
+    inside = sorted(edge for edge in edges if 0 <= edge <= samples)
+    spans = []
+    for start, stop in itertools.pairwise(inside):
+        if not any(gap_start <= start < gap_stop for gap_start, gap_stop in missing):
+            spans.append((start, stop))
+    return spans or [(0, samples)]
+
+
+def _bad_spans(events: list[Event]) -> tuple[tuple[float, float], ...]:
+    spans = []
+    for event in events:
+        if event.duration_s and _BAD.fullmatch(event.text) and not _MISSING.fullmatch(event.text):
+            spans.append((event.onset_s, event.onset_s + event.duration_s))
+    return tuple(spans)
 
 
 def read_mne(path: Path, options: SourceSettings) -> Recording:
     notes: list[str] = []
     with reading(path) as caught:
         edf = read_edf(path) if path.suffix.lower() in (".edf", ".bdf") else None
-        left_out, apart = _other_rates(edf, path.name) if edf else ([], [])
+        left_out, left_out_triggers = _other_rates(edf, path.name) if edf else ([], [])
         raw = open_raw(path, notes, exclude=left_out)
         raw.get_data(start=raw.n_times - 1)
         messages = " ".join(str(warning.message) for warning in caught)
         cut = edf.cut if edf else _is_cut(path, raw, messages)
-        layout, biosemi = _layout(path, raw, edf, options), path.suffix.lower() == ".bdf"
-        found = [_read_triggers(raw, index, layout.labels[index], biosemi) for index in layout.triggers]
-        found += [_read_triggers(open_raw(path, notes, include=[name]), 0, name, False) for name in apart]
-    file_hz, count = float(raw.info["sfreq"]), int(raw.n_times)
-    if unread := [name for name in left_out if name not in apart]:
+        layout = _layout(path, raw, edf, options)
+        biosemi = path.suffix.lower() == ".bdf"
+        trigger_channels = [_read_triggers(raw, index, layout.labels[index], biosemi) for index in layout.triggers]
+        for name in left_out_triggers:
+            alone = open_raw(path, notes, include=[name])
+            trigger_channels.append(_read_triggers(alone, index=0, name=name, biosemi=False))
+    file_hz = float(raw.info["sfreq"])
+    unread = [name for name in left_out if name not in left_out_triggers]
+    if unread:
         notes.append(f"{path.name}: {', '.join(unread)} have another rate than the EEG, and are left out.")
-    if not edf and (omitted := re.search(r"Omitted (\d+) annot", messages)):
+    omitted = re.search(r"Omitted (\d+) annot", messages)
+    if omitted and not edf:
         notes.append(
             f"{path.name}: {omitted[1]} of its markers lie outside the EEG. Check that the recording is whole."
         )
-    clock = _Clock(edf, file_hz)
-    events = (
-        edf.events
-        if edf
-        else [
-            Event(float(one["onset"] - raw.first_time), float(one["duration"]), str(one["description"]), ANNOTATIONS)
-            for one in raw.annotations
-        ]
-    )
-    # A marker that lasts one sample has no duration.
-    events = [one if one.duration_s > 1.5 / file_hz else replace(one, duration_s=0.0) for one in events]
-    breaks = {0, count, *clock.breaks, *(at for _, resumed in found for at in resumed)}
-    missing = [
-        (round(e.onset_s * file_hz), round((e.onset_s + e.duration_s) * file_hz))
-        for e in events
-        if _MISSING.fullmatch(e.text)
-    ]
-    if not len(clock.resumed):
-        breaks |= {math.ceil(one.onset_s * file_hz - 0.01) for one in events if _BREAK.fullmatch(one.text)}
-    edges = sorted(at for at in breaks | {at for span in missing for at in span} if 0 <= at <= count)
-    events += [replace(one, onset_s=clock(one.onset_s)) for triggers, _ in found for one in triggers.events()]
-    notes += [f"{path.name}: {text}" for triggers, _ in found for text in triggers.warnings]
 
-    rate_hz, order = options.rate or file_hz, np.array(layout.eeg + layout.other)
-    gains = (np.array(layout.gains) * (_per_volt(raw) if options.unit else 1))[order]
+    clock = _Clock(edf, file_hz)
+    events = _annotations(raw, edf, file_hz)
+    breaks = set(clock.breaks)
+    for _, resumed in trigger_channels:
+        breaks.update(resumed)
+    if not len(clock.resumed):
+        for event in events:
+            if _BREAK.fullmatch(event.text):
+                breaks.add(math.ceil(event.onset_s * file_hz - 0.01))
+    spans = _unbroken_spans(int(raw.n_times), breaks, events, file_hz)
+    for triggers, _ in trigger_channels:
+        events += [replace(event, onset_s=clock(event.onset_s)) for event in triggers.events()]
+        notes += [f"{path.name}: {warning}" for warning in triggers.warnings]
+
+    rate_hz = options.rate or file_hz
+    order = np.array(layout.eeg + layout.other)
+    gains = np.array(layout.gains)
+    if options.unit:
+        gains = gains * _per_volt(raw)
+    gains = gains[order]
 
     def reader(first: int) -> Reader:
         def read(start: int, stop: int, columns: Sequence[int]) -> Array:
@@ -150,16 +208,23 @@ def read_mne(path: Path, options: SourceSettings) -> Recording:
 
         return read
 
-    stretch = file_hz / rate_hz
-    spans = [(a, b) for a, b in itertools.pairwise(edges) if not any(start <= a < stop for start, stop in missing)]
-    segments = [Segment(clock(a / file_hz) * stretch, b - a, rate_hz, reader(a)) for a, b in spans or [(0, count)]]
-    events = [replace(one, onset_s=one.onset_s * stretch, duration_s=one.duration_s * stretch) for one in events]
-    bad = [one for one in events if one.duration_s and _BAD.fullmatch(one.text) and not _MISSING.fullmatch(one.text)]
-    notes += [f"{path.name} is cut short."] * (cut and options.partial)
-    problem = f"{path} is cut short. Copy it again, or pass --partial to use what there is."
+    time_scale = file_hz / rate_hz
+    segments = []
+    for start, stop in spans:
+        start_s = clock(start / file_hz) * time_scale
+        segments.append(Segment(start_s, samples=stop - start, rate_hz=rate_hz, read=reader(start)))
+    events = [
+        replace(event, onset_s=event.onset_s * time_scale, duration_s=event.duration_s * time_scale) for event in events
+    ]
+    problems = []
+    if cut and options.partial:
+        notes.append(f"{path.name} is cut short.")
+    elif cut:
+        problems.append(f"{path} is cut short. Copy it again, or pass --partial to use what there is.")
+    bad_columns = [index for index in layout.eeg if raw.ch_names[index] in raw.info["bads"]]
     return replace(
         layout.recording(path.name, rate_hz, segments, events, *notes),
-        bad_spans=tuple((one.onset_s, one.onset_s + one.duration_s) for one in bad),
-        bad_channels=layout.names([index for index in layout.eeg if raw.ch_names[index] in raw.info["bads"]]),
-        problems=(problem,) * (cut and not options.partial),
+        bad_spans=_bad_spans(events),
+        bad_channels=layout.names(bad_columns),
+        problems=tuple(problems),
     )

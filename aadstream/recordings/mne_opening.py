@@ -45,20 +45,19 @@ def _brainvision(path: Path, notes: list[str]) -> Any:
 
     header = path.read_bytes().decode("latin-1")
     named = dict(re.findall(r"(?m)^(DataFile|MarkerFile)=([^\r\n]*)", header))
-    old = re.split(r"[\\/]", named.get("DataFile", ""))[-1]
-    beside = path.with_suffix(Path(old).suffix or ".eeg")
-    if (
-        (path.parent / old.encode("latin-1").decode("utf-8", "replace")).is_file()
-        or (path.parent / old).is_file()
-        or not beside.is_file()
-    ):
+    data_name = re.split(r"[\\/]", named.get("DataFile", ""))[-1]
+    data_name_utf8 = data_name.encode("latin-1").decode("utf-8", "replace")
+    renamed = path.with_suffix(Path(data_name).suffix or ".eeg")
+    is_there = (path.parent / data_name_utf8).is_file() or (path.parent / data_name).is_file()
+    if is_there or not renamed.is_file():
         return mne.io.read_raw_brainvision(path)
-    notes.append(f"{path.name} names {old}, which is not there, so {beside.name} is read in its place.")
+    notes.append(f"{path.name} names {data_name}, which is not there, so {renamed.name} is read in its place.")
     with TemporaryDirectory() as folder:
-        for key, file in (("DataFile", beside), ("MarkerFile", path.with_suffix(".vmrk"))):
+        for key, file in (("DataFile", renamed), ("MarkerFile", path.with_suffix(".vmrk"))):
             line = f"{key}={file.resolve()}".encode().decode("latin-1")
             header = header.replace(f"{key}={named.get(key)}", line)
-        (copy := Path(folder) / path.name).write_bytes(header.encode("latin-1"))
+        copy = Path(folder) / path.name
+        copy.write_bytes(header.encode("latin-1"))
         return mne.io.read_raw_brainvision(copy)
 
 
@@ -66,12 +65,16 @@ def _from_epochs(epochs: Any) -> Any:
     """End to end, with a break between each two. An epoch's event lasts from its time 0 to the epoch's end."""
     import mne
 
-    values, rate_hz = epochs.get_data(), epochs.info["sfreq"]
+    values = epochs.get_data()
     raw = mne.io.RawArray(np.hstack(values), epochs.info)
-    length_s, names = values.shape[2] / rate_hz, {code: name for name, code in epochs.event_id.items()}
-    starts_s, before_s = np.arange(len(values)) * length_s, max(0.0, -epochs.tmin)
-    notes = mne.Annotations(starts_s + before_s, length_s - before_s, [names[code] for code in epochs.events[:, 2]])
-    return raw.set_annotations(notes + mne.Annotations(starts_s[1:], 0, "boundary"))
+    length_s = values.shape[2] / epochs.info["sfreq"]
+    starts_s = np.arange(len(values)) * length_s
+    baseline_s = max(0.0, -epochs.tmin)
+    names = {code: name for name, code in epochs.event_id.items()}
+    texts = [names[code] for code in epochs.events[:, 2]]
+    events = mne.Annotations(onset=starts_s + baseline_s, duration=length_s - baseline_s, description=texts)
+    breaks = mne.Annotations(onset=starts_s[1:], duration=0, description="boundary")
+    return raw.set_annotations(events + breaks)
 
 
 def open_raw(path: Path, notes: list[str], **edf_options: Any) -> Any:

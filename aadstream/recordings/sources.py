@@ -39,21 +39,29 @@ class Source:
     def look(self) -> Recording:
         """As `read`, but a recording that cannot be used comes back too, with its `problems`."""
         recording = with_sidecars(self.path, self.reader(self.path, self.options))
-        too_long = f"{self.path} lasts {recording.seconds / 3600:.0f} hours, past the limit of 48. Give a part of it."
-        least_hz = limits.MIN_EEG_RATE_HZ
-        too_slow = f"{recording.name} has a rate of {recording.rate_hz:g} Hz, and decoding needs {least_hz:g} Hz."
         longest = max(recording.segments, key=lambda segment: segment.samples)
         count = min(longest.samples, round(4 * recording.rate_hz))
         eeg = range(len(recording.channels))
-        warning = unit_warning(longest.read(0, count, eeg), recording.name) if eeg and count else None
+        warnings = list(recording.warnings)
+        if eeg and count:
+            warning = unit_warning(longest.read(0, count, eeg), recording.name)
+            if warning:
+                warnings.append(warning)
+        least_hz = limits.MIN_EEG_RATE_HZ
+        if recording.rate_hz < least_hz:
+            warnings.append(
+                f"{recording.name} has a rate of {recording.rate_hz:g} Hz, and decoding needs {least_hz:g} Hz."
+            )
+        problems = list(recording.problems)
+        if not recording.seconds <= limits.MAX_SECONDS:
+            hours = recording.seconds / 3600
+            problems.append(f"{self.path} lasts {hours:.0f} hours, past the limit of 48. Give a part of it.")
         return replace(
             recording,
             subject=recording.subject or self.subject,
             events=tuple(sorted(recording.events, key=lambda event: event.onset_s)),
-            warnings=recording.warnings
-            + ((warning,) if warning else ())
-            + (too_slow,) * (recording.rate_hz < least_hz),
-            problems=recording.problems + (too_long,) * (not recording.seconds <= limits.MAX_SECONDS),
+            warnings=tuple(warnings),
+            problems=tuple(problems),
         )
 
 
@@ -79,6 +87,22 @@ def _one_per_subject(sources: list[Source]) -> list[Source]:
     return list(kept.values())
 
 
+def _folder_sources(folder: Path, options: SourceSettings) -> list[Source]:
+    files = []
+    for file in folder.rglob("[!.]*"):
+        parts = file.relative_to(folder).parts
+        if "derivatives" in parts or "sourcedata" in parts:
+            continue
+        if file.is_file() or file.suffix == ".mff":
+            files.append(file)
+    sources = []
+    for file in sorted(files, key=lambda file: natural(str(file))):
+        source = _file_source(file, options)
+        if source:
+            sources.append(source)
+    return sources
+
+
 def _sources(path: Path, options: SourceSettings) -> list[Source]:
     if not path.exists():
         raise InputError(f"There is no recording {path}. Check the name and the folder.")
@@ -86,13 +110,7 @@ def _sources(path: Path, options: SourceSettings) -> list[Source]:
     if path.suffix.lower() == ".dat" and path.with_suffix(".dap").exists():  # Curry 7
         path = path.with_suffix(".dap")
     if path.is_dir() and path.suffix.lower() != ".mff":  # which is a folder, but one recording
-        own = (
-            file
-            for file in path.rglob("[!.]*")
-            if not {"derivatives", "sourcedata"} & set(file.relative_to(path).parts)
-        )
-        files = sorted((one for one in own if one.is_file() or one.suffix == ".mff"), key=lambda f: natural(str(f)))
-        found = [source for file in files if (source := _file_source(file, options))]
+        found = _folder_sources(path, options)
         if not found:
             raise InputError(f"The folder {path} holds no recording ({kinds}).")
         return _one_per_subject(found)

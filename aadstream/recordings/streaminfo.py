@@ -49,18 +49,16 @@ class StreamHeader:
     @property
     def is_markers(self) -> bool:
         """Whatever it calls itself: text, or a few numbers now and then."""
-        signal = self.type.lower() in ("eeg", DECISIONS_TYPE.lower())
-        return (
-            self.format == "string"
-            or self.says_markers
-            or (not self.rate_hz and self.channel_count <= 4 and not signal)
-        )
+        if self.format == "string" or self.says_markers:
+            return True
+        is_signal = self.type.lower() in ("eeg", DECISIONS_TYPE.lower())
+        return not self.rate_hz and self.channel_count <= 4 and not is_signal
 
     def answers_to(self, name: str) -> bool:
         return name in (self.name, self.source_id, self.uid)
 
     def layout(self, source: str, options: SourceSettings) -> Layout:
-        return lay_out(source, self.channel_count, self.labels, self.types, self.units, options)
+        return lay_out(source, self.channel_count, self.labels, types=self.types, units=self.units, options=options)
 
     def declared_rate_hz(self, source: str, options: SourceSettings) -> float:
         rate_hz = self.rate_hz if options.rate is None else options.rate
@@ -78,18 +76,24 @@ class StreamHeader:
         add(root, name=self.name or "unnamed", type=self.type, channel_count=self.channel_count)
         add(root, nominal_srate=float(self.rate_hz), channel_format=self.format)
         add(root, source_id=self.source_id, uid=self.uid, hostname=self.host)
-        root.append(description := ElementTree.fromstring(self.description or "<desc/>"))
-        given = description.findall("channels/channel")
+        description = ElementTree.fromstring(self.description or "<desc/>")
+        root.append(description)
+        original_channels = description.findall("channels/channel")
         for ours in (*description.findall("channels"), *description.findall("aadstream")):
             description.remove(ours)
         channels = ElementTree.SubElement(description, "channels")
         for index, label in enumerate(self.labels):
-            kind, unit = ("".join(values[index : index + 1]) for values in (self.types, self.units))
             channel = ElementTree.SubElement(channels, "channel")
-            add(channel, **{tag: text for tag, text in (("label", label), ("type", kind), ("unit", unit)) if text})
-            channel.extend(
-                [one for old in given[index : index + 1] for one in old if one.tag not in ("label", "type", "unit")]
-            )
+            if label:
+                add(channel, label=label)
+            if index < len(self.types) and self.types[index]:
+                add(channel, type=self.types[index])
+            if index < len(self.units) and self.units[index]:
+                add(channel, unit=self.units[index])
+            if index < len(original_channels):
+                for element in original_channels[index]:
+                    if element.tag not in ("label", "type", "unit"):
+                        channel.append(element)
         if self.notes:
             add(ElementTree.SubElement(description, "aadstream"), **self.notes)
         content: bytes = ElementTree.tostring(root, encoding="utf-8")
@@ -100,11 +104,30 @@ def eeg_header(name: str, eeg: tuple[str, ...], other: tuple[str, ...], rate_hz:
     """Of a stream that we make: float32, with the EEG in microvolts and then any other channels."""
     types = ("EEG",) * len(eeg) + tuple("Envelope" if label in ENVELOPE_CHANNELS else "Misc" for label in other)
     units = ("microvolts",) * len(eeg) + ("",) * len(other)
-    return StreamHeader(name, "EEG", len(types), rate_hz, "float32", eeg + other, types, units, name, notes=notes)
+    return StreamHeader(
+        name=name,
+        type="EEG",
+        channel_count=len(types),
+        rate_hz=rate_hz,
+        format="float32",
+        labels=eeg + other,
+        types=types,
+        units=units,
+        source_id=name,
+        notes=notes,
+    )
 
 
 def marker_header(name: str, source_id: str = "", labels: tuple[str, ...] = ("marker",)) -> StreamHeader:
-    return StreamHeader(name, "Markers", len(labels), 0, "string", labels, source_id=source_id)
+    return StreamHeader(
+        name=name,
+        type="Markers",
+        channel_count=len(labels),
+        rate_hz=0,
+        format="string",
+        labels=labels,
+        source_id=source_id,
+    )
 
 
 def parse_header(text: str) -> StreamHeader:
@@ -119,19 +142,35 @@ def parse_header(text: str) -> StreamHeader:
     def get(tag: str) -> str:
         return (root.findtext(tag) or "").strip()
 
-    channels = root.findall("desc/channels/channel")
-    labels, types, units = (
-        tuple((channel.findtext(tag) or "").strip() for channel in channels) for tag in ("label", "type", "unit")
-    )
+    def of_each_channel(tag: str) -> tuple[str, ...]:
+        channels = root.findall("desc/channels/channel")
+        return tuple((channel.findtext(tag) or "").strip() for channel in channels)
+
+    channel_count = int(get("channel_count"))
+    rate_hz = float(get("nominal_srate"))
     notes = {note.tag: note.text or "" for note in root.findall("desc/aadstream/*")}
-    kind = get("name"), get("type"), int(get("channel_count")), float(get("nominal_srate")), get("channel_format")
-    description = "".join(ElementTree.tostring(one, "unicode").strip() for one in root.findall("desc")[:1])
+    desc = root.find("desc")
+    description = "" if desc is None else ElementTree.tostring(desc, "unicode").strip()
     try:
         lag_s = float(get("desc/synchronization/offset_mean"))
     except ValueError:
         lag_s = 0.0
-    identity = get("source_id"), get("uid"), get("hostname")
-    return StreamHeader(*kind, labels, types, units, *identity, notes, description, lag_s if abs(lag_s) < 2 else 0.0)
+    return StreamHeader(
+        name=get("name"),
+        type=get("type"),
+        channel_count=channel_count,
+        rate_hz=rate_hz,
+        format=get("channel_format"),
+        labels=of_each_channel("label"),
+        types=of_each_channel("type"),
+        units=of_each_channel("unit"),
+        source_id=get("source_id"),
+        uid=get("uid"),
+        host=get("hostname"),
+        notes=notes,
+        description=description,
+        lag_s=lag_s if abs(lag_s) < 2 else 0.0,
+    )
 
 
 def matching(headers: Sequence[StreamHeader], wanted: str | None) -> list[StreamHeader]:
