@@ -74,7 +74,8 @@ class Learner:
     """Its time and memory for a block stay the same however long it runs."""
 
     def __init__(self, channels: int, start: Learned, memory_s: float = MEMORY_S) -> None:
-        size, taps = channels * len(canonical.EEG_TAPS), len(canonical.ENVELOPE_TAPS)
+        size = channels * len(canonical.EEG_TAPS)
+        taps = len(canonical.ENVELOPE_TAPS)
         self.learned = start
         self._memory_s = memory_s
         self._start = start.pairs
@@ -134,7 +135,8 @@ class Learner:
 
     def _as_products(self, start: Pairs, eeg_products: Array) -> Array:
         """The products that would give these filters, on this listener's EEG."""
-        eeg, envelope = eeg_products @ start.eeg, self._envelope_products @ start.envelope
+        eeg = eeg_products @ start.eeg
+        envelope = self._envelope_products @ start.envelope
         sizes = np.sqrt(np.sum(start.eeg * eeg, axis=0) * np.sum(start.envelope * envelope, axis=0))
         strengths = START_CORRELATION * np.sqrt(start.weights / start.weights.max())
         return np.asarray(self._start_s / self._remembered_s * (eeg * strengths / (sizes + 1e-30)) @ envelope.T)

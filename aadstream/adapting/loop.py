@@ -34,7 +34,8 @@ class Adaptation:
 
 def adaptation_from(model: Model) -> Adaptation:
     """How good the model is on today's cap is not known, so the sound starts neutral all the same."""
-    card, pairs = model.card, model_file.starting_pairs(model)
+    card = model.card
+    pairs = model_file.starting_pairs(model)
     blank = model_file.blank_card(card.channels, card.positions, card.envelope or "gammatone", card.caution)
     return Adaptation(blank, Learned(pairs))
 

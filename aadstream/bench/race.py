@@ -39,7 +39,9 @@ def race(model: Model, rate_hz: float, seconds: float) -> tuple[Spread | None, S
     model = replace(model, card=replace(model.card, controllers=chain))
     hops = WARMUP_HOPS + round(16 * (seconds + window_s - WINDOW_S))
     load = Load(model.inputs, rate_hz, hops / 16 + 60)
-    start_s, theirs, bare = RawValue(ctypes.c_double), RawArray(ctypes.c_double, hops), RawArray(ctypes.c_double, hops)
+    start_s = RawValue(ctypes.c_double)
+    theirs = RawArray(ctypes.c_double, hops)
+    bare = RawArray(ctypes.c_double, hops)
     decisions: list[Decision] = []
     ours = []
     with contextlib.ExitStack() as stack:

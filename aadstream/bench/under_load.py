@@ -49,7 +49,10 @@ class _Watch:
     """Notes each steer, samples the memory, and stops the load before the loop."""
 
     def __init__(self, load: Load, player: Player, counts: Any, probes: set[int | None]) -> None:
-        self._load, self._player, self._counts, self._probes = load, player, counts, probes
+        self._load = load
+        self._player = player
+        self._counts = counts
+        self._probes = probes
         self.steers = array("d")
         self.memory_mb: list[tuple[float, float]] = []
         self.dropouts = self.reference_dropouts = 0
@@ -60,15 +63,18 @@ class _Watch:
             self.steers.extend((decision.time_s, now_s))
 
     def run(self, stop: threading.Event) -> None:
-        me, ours = psutil.Process(os.getpid()), self._player.counts
+        me = psutil.Process(os.getpid())
+        ours = self._player.counts
         processes = [me, *(child for child in me.children() if child.pid not in self._probes)]
-        before, started_s = (ours.dropouts, self._counts[1]), time.monotonic()
+        before = (ours.dropouts, self._counts[1])
+        started_s = time.monotonic()
         while (left_s := started_s + self._load.seconds - time.monotonic()) > 0:
             if stop.wait(min(left_s, MEMORY_EVERY_S)):
                 break
             with contextlib.suppress(psutil.Error):
                 self.memory_mb.append((time.monotonic() - started_s, sum(map(_own_mb, processes))))
-        self.dropouts, self.reference_dropouts = ours.dropouts - before[0], self._counts[1] - before[1]
+        self.dropouts = ours.dropouts - before[0]
+        self.reference_dropouts = self._counts[1] - before[1]
         self._load.sending.value = 0
         stop.wait(0.3)
         stop.set()
@@ -87,7 +93,8 @@ def measure_loop(
     settings: SessionSettings, models: Models, sound: Sound, load: Load, output: Output, displays: Sequence[Display]
 ) -> dict[str, Any]:
     """The pass-through callback gets `output`, and the session the device that `settings` names."""
-    counts, block = RawArray(ctypes.c_int64, 2), settings.devices.block
+    counts = RawArray(ctypes.c_int64, 2)
+    block = settings.devices.block
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         probes = [spawn("aad-bench-eeg", send, load), spawn("aad-bench-inlet", receive, load)]
@@ -100,7 +107,8 @@ def measure_loop(
             if not probes[1].is_alive():
                 raise InputError("The benchmark's LSL stream was not found. Check that the firewall allows loopback.")
             time.sleep(0.05)
-        settings, warnings = settings.changed(stream=load.name, out=folder), Warnings()
+        settings = settings.changed(stream=load.name, out=folder)
+        warnings = Warnings()
         ours = output if settings.devices.output_device != "none" else find_output(settings.devices, warnings)
         with (
             find_amplifier(settings.source, settings.lsl) as found,
@@ -116,9 +124,12 @@ def measure_loop(
 
     times_s, steered_s = np.array(watch.steers).reshape(-1, 2).T
     pushes = np.rint(times_s * load.rate_hz).astype(int) // load.chunk
-    pushed_s, received_s = np.array(load.pushed_s)[pushes], np.array(load.received_s)[pushes]
-    player, controls = session.player, session.player.counts
-    blocks_ms, deadline_ms = player.timings_ms(), 1e3 * block / player.rate_hz
+    pushed_s = np.array(load.pushed_s)[pushes]
+    received_s = np.array(load.received_s)[pushes]
+    player = session.player
+    controls = session.player.counts
+    blocks_ms = player.timings_ms()
+    deadline_ms = 1e3 * block / player.rate_hz
     return {
         "eeg_to_steer_ms": spread(1e3 * (steered_s - pushed_s)),
         "lsl_floor_ms": spread(1e3 * (received_s - pushed_s)[received_s > 0]),

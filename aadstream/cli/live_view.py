@@ -6,19 +6,29 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from aadstream.cli.output import note, status_line
-from aadstream.live.recording.status import Command, Display, Setup, Status
+from aadstream.live.commands import Command
+from aadstream.live.recording.status import Display, Setup, Status
+from aadstream.live.stage import Cue
 from aadstream.settings.groups import PageSettings
 
 _WIDTH = 21
-_CUES = {"left": "LISTEN LEFT", "right": "LISTEN RIGHT", "fixate": "+", "free": "LISTEN FREELY", "rest": "rest"}
-_CUES |= {"waiting": "waiting for Start", "question": "answering"}
+_CUES: dict[str, str] = {
+    Cue.LEFT: "LISTEN LEFT",
+    Cue.RIGHT: "LISTEN RIGHT",
+    Cue.FREE: "LISTEN FREELY",
+    Cue.FIXATE: "+",
+    Cue.REST: "rest",
+    Cue.WAITING: "waiting for Start",
+    Cue.QUESTION: "answering",
+}
 
 
 class Terminal:
     """One line that is redrawn; if the output goes to a log, a line every ten seconds."""
 
     def __init__(self, has_page: bool) -> None:
-        self._cue, self._has_page = "", has_page
+        self._cue = ""
+        self._has_page = has_page
         self._due_s = 0.0
 
     def begin(self, setup: Setup) -> None:
@@ -26,9 +36,9 @@ class Terminal:
 
     def update(self, status: Status) -> list[Command]:
         with suppress(OSError):  # a terminal that has gone must not end the session
-            if status.cue != self._cue and status.cue in ("left", "right", "free"):
+            if status.cue != self._cue and status.cue in (Cue.LEFT, Cue.RIGHT, Cue.FREE):
                 note(f"{status.note.capitalize()}: {_CUES[status.cue]}")
-            if status.cue != self._cue and status.cue == "waiting" and self._has_page:
+            if status.cue != self._cue and status.cue == Cue.WAITING and self._has_page:
                 note("Waiting for Start on the live page, or for the space bar in the participant's view.")
             self._cue = status.cue
             if status.decisions and (sys.stderr.isatty() or time.monotonic() > self._due_s):
@@ -40,7 +50,10 @@ class Terminal:
 def _line(status: Status) -> str:
     last = status.decisions[-1]
     place = round((1 - last.steer) * (_WIDTH - 1))
-    bar = "".join("O" if index == place else "|" if index == _WIDTH // 2 else "-" for index in range(_WIDTH))
+    marks = ["-"] * _WIDTH
+    marks[_WIDTH // 2] = "|"
+    marks[place] = "O"
+    bar = "".join(marks)
     middle = _CUES.get(status.cue, "").center(_WIDTH + 4) if status.cue else f"L {bar} R"
     delay = "" if status.delay_ms is None else f"delay {status.delay_ms:.0f} ms  "
     score = "" if status.score is None else f" score {status.score:.0f}"

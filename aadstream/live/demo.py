@@ -35,7 +35,8 @@ MAX_SEED = 1000
 
 def _live(settings: SessionSettings, displays: Sequence[Display], progress: Progress) -> Run:
     lsl.library(network=False)
-    name, stop = f"aadstream-demo-{uuid.uuid4().hex[:6]}", threading.Event()
+    name = f"aadstream-demo-{uuid.uuid4().hex[:6]}"
+    stop = threading.Event()
     recording = open_recording(settings.needs("recording"), settings.source)
     publisher = threading.Thread(target=Publisher(recording, load_labels(), name).run, args=(stop,))
     publisher.start()
@@ -64,16 +65,17 @@ def demo(
         trials = plan_trials(seconds, None, TRIAL_S)
         write_xdf(settings.needs("recording"), Listener(seed, 0), trials, f"simulated{seed}", progress)
         run = replay(settings, progress) if displays is None else _live(settings, displays, progress)
-    start_s, clips = run.heard.clips_start_s, {"unprocessed": run.heard.clips["unprocessed"]}
+    start_s = run.heard.clips_start_s
+    clips = {"unprocessed": run.heard.clips["unprocessed"]}
     for index, name in enumerate(COMPARED):
         progress("Comparing the beamformers", index / len(COMPARED))
         if name == "adaptive":
             clips[name] = run.heard.clips["steered"]
             continue
-        sound, pieces = (
-            prepare_sound(settings.sound.changed(beamformer=name), passages_for(settings.sound.scene, seconds=seconds)),
-            list[Array](),
+        sound = prepare_sound(
+            settings.sound.changed(beamformer=name), passages_for(settings.sound.scene, seconds=seconds)
         )
+        pieces = list[Array]()
         render(sound, run.track, (), start_s + len(clips["unprocessed"]) / run.heard.rate_hz, pieces.append)
         ears = np.vstack(pieces)[round(start_s * sound.beams.rate_hz) :]
         clips[name] = soxr.resample(ears, sound.beams.rate_hz, run.heard.rate_hz)

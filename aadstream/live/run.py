@@ -43,7 +43,10 @@ def steer(session: LiveSession, displays: Sequence[Display]) -> bool:
 
 def finish(session: LiveSession, heard: Heard | None = None) -> Run:
     """Write the summary of a session that is closed."""
-    recorder, player, source, counts = session.recorder, session.player, session.source, session.player.counts
+    recorder = session.recorder
+    player = session.player
+    source = session.source
+    counts = session.player.counts
     trials = [
         replace(t, stop_s=min(t.stop_s, source.last_s + 1e-3)) for t in recorder.trials if t.start_s < source.last_s
     ]
@@ -51,8 +54,10 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
         limited = counts.limited_frames / max(1, recorder.sound_frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
         heard.guarded_s = counts.guarded_frames / player.rate_hz
-        heard.clips, heard.clips_start_s = recorder.clips.by_name(), recorder.clips.start_s
-    calibration, (mean_db, most_db) = player.sound.calibration, recorder.levels.levels_db() or (None, None)
+        heard.clips = recorder.clips.by_name()
+        heard.clips_start_s = recorder.clips.start_s
+    calibration = player.sound.calibration
+    (mean_db, most_db) = recorder.levels.levels_db() or (None, None)
     facts = session.facts | {
         "levels": calibration and {"mean_db_spl": mean_db, "highest_db_spl": most_db, **plain(calibration)},
         "eeg_gaps": source.gaps,

@@ -21,9 +21,9 @@ from aadstream.live.decoder.learner_process import FittingApart
 from aadstream.live.decoder.outside import OutsideSteering
 from aadstream.live.decoder.remote import RemoteNetwork, RemoteScores
 from aadstream.live.recording.recorder import Recorder
-from aadstream.live.recording.status import Stage
 from aadstream.live.sound.player import Player
 from aadstream.live.source import Connection, LiveSource
+from aadstream.live.stage import Stage
 from aadstream.processes import stop_on_interrupt
 from aadstream.recordings.labels import OWN_CUES, load_labels
 from aadstream.session.folder import RunFolder
@@ -65,6 +65,28 @@ def _first_chunk(amplifier: Amplifier, wait_s: float) -> Chunk:
     raise InputError(f"No samples come from {amplifier.name}. Start the acquisition in the amplifier's app.")
 
 
+def _open_decoder(
+    parts: ExitStack, settings: SessionSettings, models: Models, rate_hz: float
+) -> tuple[DecodingLoop, RemoteNetwork | FittingApart | None]:
+    """What decides, and the process that works for it. `parts` closes them."""
+    if settings.outside.steer_from:
+        inlet = parts.enter_context(closing(SteerInlet(settings.outside.steer_from, settings.lsl.wait)))
+        return OutsideSteering(models.side, rate_hz, inlet), None
+    if models.adaptation:
+        fitting = parts.enter_context(closing(FittingApart(models.adaptation)))
+        return AdaptingLoop(models.adaptation, rate_hz, models.controller, fitting), fitting
+    network = None
+    if models.trained:
+        network = parts.enter_context(closing(RemoteNetwork(models.side, models.side.card.longest_window_s)))
+    return DecodingLoop(models.side, rate_hz, models.controller, network=network), network
+
+
+def _mode(settings: SessionSettings, models: Models, stage: Stage | None) -> str:
+    if not (models.trained or settings.outside.steer_from):
+        return "calibrate"
+    return "study" if stage else "live"
+
+
 @contextmanager
 def open_session(
     settings: SessionSettings,
@@ -80,58 +102,63 @@ def open_session(
 
     A protocol gives its first `stage`. The sound then waits for it, and only its cues are labels.
     """
-    amplifier, stop = found.amplifier, threading.Event()
+    amplifier = found.amplifier
     warnings.add(*amplifier.layout.warnings)
-    if (connection := Connection(amplifier, models)).problem:
+    connection = Connection(amplifier, models)
+    if connection.problem:
         raise InputError(connection.problem)
-    longest_s, labels = models.side.card.longest_window_s, OWN_CUES if stage else load_labels(settings.labelling)
+    labels = OWN_CUES if stage else load_labels(settings.labelling)
+    stop = threading.Event()
     with ExitStack() as last, ExitStack() as parts:
-        network = fitting = None
-        if models.adaptation:
-            fitting = parts.enter_context(closing(FittingApart(models.adaptation)))
-        elif models.trained:
-            network = parts.enter_context(closing(RemoteNetwork(models.side, longest_s)))
-        if scores := RemoteScores(models.score) if models.score else None:
+        decoder, worker = _open_decoder(parts, settings, models, amplifier.rate_hz)
+        network = worker if isinstance(worker, RemoteNetwork) else None
+        scores = RemoteScores(models.score) if models.score else None
+        if scores:
             parts.callback(scores.network.close)
-        outside = settings.outside.steer_from
-        decoder: DecodingLoop
-        if outside:
-            inlet = parts.enter_context(closing(SteerInlet(outside, settings.lsl.wait)))
-            decoder = OutsideSteering(models.side, amplifier.rate_hz, inlet)
-        elif models.adaptation and fitting:
-            decoder = AdaptingLoop(models.adaptation, amplifier.rate_hz, models.controller, fitting)
-        else:
-            decoder = DecodingLoop(models.side, amplifier.rate_hz, models.controller, network=network)
         outlets = parts.enter_context(closing(Outlets()))
         player = parts.enter_context(closing(Player(sounds, output, settings.devices.block)))
-        for one in filter(None, (network, scores.network if scores else None)):
-            one.wait_ready()
-        resolver = parts.enter_context(
-            closing(StreamResolver(found, settings.source, settings.labelling.markers, outside))
-        )
-        start = _first_chunk(amplifier, settings.lsl.wait)
+        if network:
+            network.wait_ready()
+        if scores:
+            scores.network.wait_ready()
+        resolver = StreamResolver(found, settings.source, settings.labelling.markers, settings.outside.steer_from)
+        parts.callback(resolver.close)
+
+        first_chunk = _first_chunk(amplifier, settings.lsl.wait)
         player.begin(paused=bool(stage))
-        clock = lsl.RunClock(float(start.stamps_s[0]))
+        clock = lsl.RunClock(float(first_chunk.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing
         folder = last.enter_context(out.replacing())
-        if fitting:
-            fitting.begin(folder)
+        if isinstance(worker, FittingApart):
+            worker.begin(folder)
         simulated = amplifier.header.notes.get("simulated") == "true"
-        mode = "calibrate" if not (models.trained or outside) else "study" if stage else "live"
-        write_start(folder, facts := start_facts(mode, amplifier.header.name, simulated, models, settings))
-        recorder = parts.enter_context(closing(Recorder(folder, player, clock, labels, bool(scores), warnings)))
+        facts = start_facts(_mode(settings, models, stage), amplifier.header.name, simulated, models, settings)
+        write_start(folder, facts)
+        recorder = Recorder(folder, player, clock, labels, scoring=bool(scores), warnings=warnings)
+        parts.callback(recorder.close)
         parts.callback(player.close)  # first, so that the file gets the last of the sound
 
-        source = LiveSource(resolver, connection, models, clock, player, recorder, cued=bool(stage))
+        source = LiveSource(resolver, connection, models, clock, player=player, recorder=recorder, cued=bool(stage))
         controls = SessionControls(outlets, clock, player, recorder, stage)
-        stretches = source.stretches(start, decoder, settings.run.seconds, stop)
-        sinks: list[Sink] = [controls.steer, controls.publish, source.decided]
+        stretches = source.stretches(first_chunk, decoder, settings.run.seconds, stop)
+        sinks: list[Sink] = [controls.steer, controls.publish, source.decided, controls.apply_changes]
         if isinstance(decoder, OutsideSteering):
             sinks.append(partial(decoder.record, recorder))
         if scores and models.score:
             stretches = scored(stretches, models.score, amplifier.rate_hz, scores.ask)
             sinks.append(partial(scores.collect, recorder.score))
-        for_the_loop = stretches, decoder, sinks
         yield LiveSession(
-            *for_the_loop, stop, models, network, clock, source, player, recorder, controls, warnings, facts
+            stretches=stretches,
+            decoder=decoder,
+            sinks=sinks,
+            stop=stop,
+            models=models,
+            network=network,
+            clock=clock,
+            source=source,
+            player=player,
+            recorder=recorder,
+            controls=controls,
+            warnings=warnings,
+            facts=facts,
         )

@@ -31,7 +31,8 @@ class Connection:
     """One connection to the amplifier, and where the models' inputs are in it."""
 
     def __init__(self, amplifier: Amplifier, models: Models) -> None:
-        self.amplifier, labels = amplifier, amplifier.layout.labels
+        self.amplifier = amplifier
+        labels = amplifier.layout.labels
         # A stream that carries the envelopes itself is believed: they are aligned by construction.
         self.added_envelope = None if set(ENVELOPE_CHANNELS) <= set(labels) else models.envelope
         self.problem = ""
@@ -40,7 +41,8 @@ class Connection:
         try:
             columns = models.columns(labels + (ENVELOPE_CHANNELS if self.added_envelope else ()), amplifier.name)
         except InputError as error:
-            self.problem, columns = str(error), [0]
+            self.problem = str(error)
+            columns = [0]
         gains = np.array([*amplifier.layout.gains, 1.0, 1.0])[columns]
         self._gains = gains if (gains != 1).any() else None
         in_order = columns == list(range(columns[0], columns[-1] + 1))  # then nothing need be copied
@@ -64,18 +66,18 @@ class LiveSource:
         cued: bool,
     ) -> None:
         self._cued = cued
-        self._resolver, self._models, self._clock, self._player, self._recorder = (
-            resolver,
-            models,
-            clock,
-            player,
-            recorder,
-        )
+        self._resolver = resolver
+        self._models = models
+        self._clock = clock
+        self._player = player
+        self._recorder = recorder
         self._first = self._connection = first
         self._envelopes = LiveEnvelopes(player, models.envelope or "gammatone")
-        self._arrived_s, self._silent_hops = time.monotonic(), 0
+        self._arrived_s = time.monotonic()
+        self._silent_hops = 0
         self._start_of_eeg: list[Array] = []
-        self.stream, self.last_s = first.amplifier.header, 0.0
+        self.stream = first.amplifier.header
+        self.last_s = 0.0
         self.samples = self.gaps = self.backlog_hops = 0
         self.notes = Warnings()
         """What the user should hear of. The display's thread says it, so that the loop never waits for a terminal."""
@@ -87,16 +89,18 @@ class LiveSource:
 
     def decided(self, decision: Decision) -> None:
         self.last_s = decision.time_s
-        self.backlog_hops += decision.detail == BACKLOG
+        if decision.detail == BACKLOG:
+            self.backlog_hops += 1
 
     def stretches(self, start: Chunk, decoder: DecodingLoop, seconds: float | None, stop: threading.Event) -> Source:
         """Raises `InputError` if the first stream's real rate is far from its declared one."""
-        resolver, chunk = self._resolver, None
+        resolver = self._resolver
         yield from self._take(start)
         while not stop.is_set() and self.last_s < (seconds or math.inf):
             if resolver.found:
                 self._reconnect(resolver.found.popleft())
-            if chunk := self._pull(PULL_S, 2**20 if self._connection.problem else decoder.wanted):
+            chunk = self._pull(PULL_S, 2**20 if self._connection.problem else decoder.wanted)
+            if chunk:
                 yield from self._take(chunk)
             resolver.searching = not chunk and (not resolver.amplifier or self.silent_s > 2 * SILENT_S)
             while self._silent_hops * decoder.hop_s <= self.silent_s - SILENT_S:  # so rows run behind the clock
@@ -119,10 +123,13 @@ class LiveSource:
         return None
 
     def _take(self, chunk: Chunk) -> Source:
-        connection, amplifier, stamps_s = self._connection, self._connection.amplifier, chunk.stamps_s
+        connection = self._connection
+        amplifier = self._connection.amplifier
+        stamps_s = chunk.stamps_s
         due_s = self._clock.now_s() - amplifier.usual_delay_s
         fault = self._player.fault or self._recorder.fault or str(amplifier.rate_error or "")
-        starts, connection.new = [0, *chunk.breaks] if connection.new else chunk.breaks, False
+        starts = [0, *chunk.breaks] if connection.new else chunk.breaks
+        connection.new = False
         for start, stop in itertools.pairwise(sorted({0, *starts, len(stamps_s)})):
             block = chunk.values[start:stop]
             times_s = amplifier.even_times(stamps_s[start:stop], start in starts) - self._clock.zero_s
@@ -132,7 +139,8 @@ class LiveSource:
                 if start in starts and self.samples + start:
                     self.gaps += 1
                     yield Gap(float(times_s[0]), amplifier.rate_hz, "EEG samples are missing")
-                self._arrived_s, self._silent_hops = time.monotonic(), 0
+                self._arrived_s = time.monotonic()
+                self._silent_hops = 0
                 yield Samples(connection.inputs(block), times_s, due_s, fault)
             # The steer is out: the rest is in no hurry. The file keeps the declared lag, so its stamps keep it too.
             self._recorder.eeg(stamps_s[start:stop] + amplifier.header.lag_s, block.copy())
@@ -140,7 +148,8 @@ class LiveSource:
         self.samples += len(stamps_s)
 
     def _check(self, amplifier: Amplifier, chunk: Chunk) -> None:
-        first, enough = amplifier is self._first.amplifier, 2 * amplifier.rate_hz
+        first = amplifier is self._first.amplifier
+        enough = 2 * amplifier.rate_hz
         if first and self.samples < enough:
             self._start_of_eeg.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
             if amplifier.samples >= enough and (text := unit_warning(np.vstack(self._start_of_eeg), amplifier.name)):
@@ -161,7 +170,8 @@ class LiveSource:
             self._resolver.amplifier.close()
         if amplifier.header.source_id != self.stream.source_id:
             self.notes.note(f"The stream came back as {amplifier.header}. Check that it is the same amplifier.")
-        self._resolver.amplifier, self._connection = amplifier, Connection(amplifier, self._models)
+        self._resolver.amplifier = amplifier
+        self._connection = Connection(amplifier, self._models)
         self._record(self._connection)
 
     def _record(self, connection: Connection) -> None:

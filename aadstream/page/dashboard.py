@@ -9,7 +9,8 @@ import threading
 from typing import Any
 
 from aadstream.errors import InputError
-from aadstream.live.recording.status import Command, Setup, Status
+from aadstream.live.commands import Command
+from aadstream.live.recording.status import Setup, Status
 from aadstream.processes import CONTEXT, end, spawn
 from aadstream.schema import plain
 
@@ -50,7 +51,8 @@ class Dashboard:
     def update(self, status: Status) -> list[Command]:
         fields = vars(status) | {"rows": [list(decision) for decision in status.decisions]}
         fields["levels"] = [level if math.isfinite(level) else 1e9 for level in status.levels]
-        fields["stage"], fields["traces"] = plain(status.stage), plain(status.traces)
+        fields["stage"] = plain(status.stage)
+        fields["traces"] = plain(status.traces)
         del fields["decisions"]
         self._post({"status": fields})
         commands = []

@@ -15,6 +15,18 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
+from aadstream.live.commands import (
+    Answer,
+    ArrowKey,
+    Button,
+    Command,
+    PagesOpen,
+    SetBypass,
+    SetDepth,
+    SetLabel,
+    SpaceBar,
+)
+
 PAGE = Path(__file__).with_name("static")
 FILES = {
     "/": ("index.html", "text/html"),
@@ -28,34 +40,41 @@ HISTORY = 700
 """Updates kept for a page that opens late: a little over a minute."""
 
 
-def parse_command(text: str) -> tuple[str, float | str] | None:
+def _parsed(text: str) -> tuple[Any, Any]:
+    """A message's name and value, or None for both."""
     try:
         name, value = json.loads(text)
     except (ValueError, TypeError, RecursionError):
-        return None
+        return None, None
+    return name, value
+
+
+def parse_command(text: str) -> Command | None:
+    """What the experimenter's page may send."""
+    name, value = _parsed(text)
     if name == "mark" and value in ("left", "right", "stop"):
-        return name, value
-    if name in ("start", "pause", "repeat", "skip"):
-        return name, 1.0
-    if name in ("depth", "bypass") and isinstance(value, int | float) and 0 <= value <= 120:
-        return name, float(value)
-    return None
-
-
-def parse_key(text: str) -> tuple[str, float | str] | None:
-    """What the participant's page may send: `answer` has the view's number, the option and the milliseconds."""
-    try:
-        name, value = json.loads(text)
-    except (ValueError, TypeError, RecursionError):
+        return SetLabel(value)
+    if name in list(Button):
+        return Button(name)
+    if not (isinstance(value, int | float) and 0 <= value <= 120):
         return None
-    known = {"report": "left|right", "answer": r"\d{1,9} \d{1,3} \d{1,9}", "proceed": r"\d{1,9}"}
-    if (
-        isinstance(name, str)
-        and isinstance(value, str)
-        and name in known
-        and re.fullmatch(known[name], value, re.ASCII)
-    ):
-        return name, int(value) if name == "proceed" else value
+    if name == "depth":
+        return SetDepth(float(value))
+    return SetBypass(bool(value)) if name == "bypass" else None
+
+
+def parse_key(text: str) -> Command | None:
+    """What the participant's page may send: `answer` has the view's number, the option and the milliseconds."""
+    name, value = _parsed(text)
+    if name == "report" and value in ("left", "right"):
+        return ArrowKey(value)
+    if not isinstance(value, str):
+        return None
+    if name == "proceed" and re.fullmatch("[0-9]{1,9}", value):
+        return SpaceBar(int(value))
+    if name == "answer" and re.fullmatch("[0-9]{1,9} [0-9]{1,3} [0-9]{1,9}", value):
+        view_number, option, took_ms = map(int, value.split())
+        return Answer(view_number, option, took_ms / 1e3)
     return None
 
 
@@ -74,8 +93,13 @@ class Server:
             self._setup = message
         else:
             self._history.append({"rows": message["status"]["rows"], "label": message["status"]["label"]})
-        view = {"view": (message["status"]["stage"] or {}).get("view")} if "status" in message else self._view
-        changed, self._view, text = view != self._view, view, json.dumps(message)
+        view = self._view
+        if "status" in message:
+            stage = message["status"]["stage"] or {}
+            view = {"view": stage.get("view")}
+        changed = view != self._view
+        self._view = view
+        text = json.dumps(message)
         for queue, participant in self._pages.items():
             with contextlib.suppress(asyncio.QueueFull):  # a page that does not keep up misses updates
                 if changed or not participant:
@@ -111,7 +135,8 @@ class Server:
         await page.prepare(request)
         queue: asyncio.Queue[str] = asyncio.Queue(100)
         participant = request.path == "/view"
-        for message in [self._view] if participant else filter(None, [self._setup, {"history": list(self._history)}]):
+        first_messages = [self._view] if participant else [self._setup, {"history": list(self._history)}]
+        for message in filter(None, first_messages):
             queue.put_nowait(json.dumps(message))
 
         async def send() -> None:
@@ -119,8 +144,9 @@ class Server:
                 while True:
                     await page.send_str(await queue.get())
 
-        self._pages[queue], parse = participant, parse_key if participant else parse_command
-        self._pipe.send(("pages", len(self._pages)))
+        self._pages[queue] = participant
+        parse = parse_key if participant else parse_command
+        self._pipe.send(PagesOpen(len(self._pages)))
         sender = asyncio.create_task(send())
         try:
             async for received in page:
@@ -130,14 +156,15 @@ class Server:
             del self._pages[queue]
             sender.cancel()
             with contextlib.suppress(OSError):
-                self._pipe.send(("pages", len(self._pages)))
+                self._pipe.send(PagesOpen(len(self._pages)))
         return page
 
 
 def serve(listening: socket.socket, pipe: Connection) -> None:
     if hasattr(os, "nice"):
         os.nice(5)
-    server, loop = Server(listening.getsockname()[1], pipe), asyncio.new_event_loop()
+    server = Server(listening.getsockname()[1], pipe)
+    loop = asyncio.new_event_loop()
 
     def receive() -> None:
         with contextlib.suppress(EOFError, OSError):

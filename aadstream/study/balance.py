@@ -21,17 +21,19 @@ def balanced(protocol: Protocol, participant: str) -> Protocol:
     From one participant to the next, all conditions move on by one, so that as many participants as there are
     conditions hear every trial in every condition. Each further group has them in another order.
     """
-    names, step = list(protocol.conditions), participant_number(participant)
+    names = list(protocol.conditions)
+    step = participant_number(participant)
     group = (step - 1) // len(names)
-    chance, counts, trials = random.Random(group), Counter[tuple[str, int]](), []
+    chance = random.Random(group)
+    counts = Counter[tuple[str, int]]()
+    trials = []
     for trial in protocol.trials:
         if not trial.condition and trial.practice:
             decoded = [name for name in names if protocol.conditions[name].steering == "decoded"]
             trial = replace(trial, condition=(decoded or names)[0])
         elif not trial.condition:
-            place = min(
-                (counts[trial.attend, one], counts["", one], chance.random(), one) for one in range(len(names))
-            )[3]
+            rarest_first = [(counts[trial.attend, one], counts["", one], chance.random()) for one in range(len(names))]
+            place = rarest_first.index(min(rarest_first))
             counts.update([(trial.attend, place), ("", place)])
             trial = replace(trial, condition=names[(place + step) % len(names)])
         trials.append(trial)

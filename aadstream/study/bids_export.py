@@ -105,10 +105,8 @@ def _write_eeg(recording: Recording, root: Path, **entities: Any) -> Path:
     import mne
     import mne_bids
 
-    columns, kinds = (
-        range(len(recording.columns)),
-        ["eeg"] * len(recording.channels) + ["misc"] * len(recording.other_channels),
-    )
+    columns = range(len(recording.columns))
+    kinds = ["eeg"] * len(recording.channels) + ["misc"] * len(recording.other_channels)
     values = np.vstack([block for segment in recording.segments for block, _ in segment.blocks(columns)])
     values[:, : len(recording.channels)] *= 1e-6
     path = mne_bids.BIDSPath(root=root, datatype="eeg", **entities)

@@ -12,7 +12,6 @@ from aadstream.settings.groups import BeamSettings, TalkerSettings
 from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.signals import SIDES
 from aadstream.study.protocol import Condition, CuedTrial, Protocol
 
 MODEL = "model.onnx"
@@ -20,13 +19,24 @@ MODEL = "model.onnx"
 
 def calibration_protocol(plan: Plan, scene: TalkerSettings) -> Protocol:
     """Each block of four holds every pairing of side and voice once, so neither voice nor time tells the side."""
-    rng, kinds = np.random.default_rng(plan.seed), [(0, 0), (1, 1), (0, 1), (1, 0)]
-    order = [kinds[i] for start in range(0, plan.trials, 4) for i in rng.permutation(min(4, plan.trials - start))]
+    rng = np.random.default_rng(plan.seed)
+    pairings = [("left", False), ("right", True), ("left", True), ("right", False)]
+    order = []
+    for start in range(0, plan.trials, 4):
+        order += [pairings[index] for index in rng.permutation(min(4, plan.trials - start))]
     talkers = with_channels(scene.talkers or DEMO_TALKERS)  # first, so that swapping the voices swaps channels too
-    seconds, trials = plan.trial_seconds, []
+    trials = []
     for index, (side, swapped) in enumerate(order):
-        voices, remark = talkers[::-1] if swapped else talkers, f", voices {'swapped' if swapped else 'as given'}"
-        trials.append(CuedTrial(index + 1, voices, SIDES[side], seconds, "off", index * seconds, remark=remark))
+        trial = CuedTrial(
+            number=index + 1,
+            talkers=talkers[::-1] if swapped else talkers,
+            attend=side,
+            seconds=plan.trial_seconds,
+            condition="off",
+            offset_s=index * plan.trial_seconds,
+            remark=", voices swapped" if swapped else ", voices as given",
+        )
+        trials.append(trial)
     return Protocol(
         tuple(trials), {"off": Condition("off", "markov", BeamSettings())}, plan.cue_seconds, plan.rest_seconds
     )
@@ -35,7 +45,8 @@ def calibration_protocol(plan: Plan, scene: TalkerSettings) -> Protocol:
 def repeats(protocol: Protocol) -> list[str]:
     """A warning for each story that is too short for all the trials."""
     last = protocol.trials[-1]
-    needed_s, files = last.offset_s + last.seconds, map(AudioFile, sorted(set(map(file_of, last.talkers))))
+    needed_s = last.offset_s + last.seconds
+    files = map(AudioFile, sorted(set(map(file_of, last.talkers))))
     return [
         f"{file.path.name} lasts {file.seconds:.0f} s of the {needed_s:.0f} s that are played, so it repeats. "
         "Give longer stories with --talkers."

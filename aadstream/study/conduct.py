@@ -11,7 +11,7 @@ from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError, Warnings
 from aadstream.files.audiofiles import AudioFile
 from aadstream.files.names import file_of
-from aadstream.live.recording.status import Display, Stage, View
+from aadstream.live.recording.status import Display
 from aadstream.live.run import finish, steer
 from aadstream.live.session import open_session
 from aadstream.processes import in_background
@@ -23,20 +23,18 @@ from aadstream.session.track import read_track
 from aadstream.settings.session_file import SessionSettings
 from aadstream.study import logbook
 from aadstream.study.balance import participant_number
-from aadstream.study.director import Director
+from aadstream.study.director import FADE_S, Director
+from aadstream.study.machine import ProtocolMachine
 from aadstream.study.place import Place
 from aadstream.study.protocol import CuedTrial, Protocol
 from aadstream.study.rehearsal import Rehearsal, rehearsing
 from aadstream.study.sham import Sham, Trace
 
-_FADE_S = 0.1
-"""A trial's sound may go on this long, while it fades out."""
-
 
 def passage_of(trial: CuedTrial) -> Passage:
     """Measured already, so that a refusal names the trial."""
     left_s = min(AudioFile(file_of(path)).seconds for path in trial.talkers) - trial.offset_s
-    passage = Passage(trial.talkers, 0.0, max(trial.seconds, min(trial.seconds + _FADE_S, left_s)), trial.offset_s)
+    passage = Passage(trial.talkers, 0.0, max(trial.seconds, min(trial.seconds + FADE_S, left_s)), trial.offset_s)
     try:
         passage.voices  # noqa: B018
     except InputError as error:
@@ -49,7 +47,9 @@ def prepare_sounds(
 ) -> tuple[list[Sound], dict[str, int]]:
     """One sound for each beamformer, and which of them each condition has."""
     passages = [passage_of(trial) for trial in protocol.trials]
-    sounds, known, which = [], [], {}
+    sounds = []
+    known = []
+    which = {}
     for name, condition in protocol.conditions.items():
         key = condition.beams.beamformer.lower(), condition.beams.fit
         if key not in known:
@@ -63,14 +63,16 @@ def prepare_sounds(
 
 def _sham(place: Place, protocol: Protocol) -> Sham:
     """With the listener's steering from the sessions before this one."""
-    rows = [row for row in logbook.read_rows(place.folder) if row["completed"] == "true"]
-    rows, traces = rows * (place.part.path != place.folder), []
-    for recording in dict.fromkeys(row["recording"] for row in rows):
-        track = read_track((place.folder / recording).parent)[0]
-        for row in (row for row in rows if row["recording"] == recording):
-            during = (track["time_s"] >= float(row["start_s"])) & (track["time_s"] < float(row["stop_s"]))
-            trial = protocol.trials[int(row["trial"]) - 1]
-            traces.append(Trace(trial, protocol.conditions[trial.condition].controller, track["steer"][during]))
+    rows = []
+    if place.part.path != place.folder:  # in a first session, any rows are those of a run that is being replaced
+        rows = [row for row in logbook.read_rows(place.folder) if row["completed"] == "true"]
+    tracks = {name: read_track((place.folder / name).parent)[0] for name in {row["recording"] for row in rows}}
+    traces = []
+    for row in rows:
+        track = tracks[row["recording"]]
+        during = (track["time_s"] >= float(row["start_s"])) & (track["time_s"] < float(row["stop_s"]))
+        trial = protocol.trials[int(row["trial"]) - 1]
+        traces.append(Trace(trial, protocol.conditions[trial.condition].controller, track["steer"][during]))
     used = sum(row["steering"] == "sham" and row["practice"] != "true" for row in rows)
     return Sham(participant_number(place.plan["participant"]), traces, used)
 
@@ -91,8 +93,8 @@ def conduct(
     sham = _sham(place, protocol)
     if rehearsal:
         rehearsal.prepare(place.waiting)
-    view = View("text", protocol.texts.wait, language=protocol.texts.language)
-    stage = Stage(trials=len(protocol.trials), blind=protocol.blind, view=view)
+    machine = ProtocolMachine(protocol, place.waiting, has_page=settings.page.dashboard)
+    stage = machine.stage
     with (
         rehearsing(settings, rehearsal) as settings,
         find_amplifier(settings.source, settings.lsl) as found,
@@ -103,8 +105,7 @@ def conduct(
         if place.setup:
             place.setup.store(place.folder, place.part.path)
         book = logbook.Logbook(place.folder, place.part.path, place.plan, place.setup.changes if place.setup else ())
-        attending = rehearsal.attending if rehearsal else lambda trial, side: None
-        director = Director(session, protocol, place.waiting, which, book, sham, attending, settings.page.dashboard)
+        director = Director(session, protocol, machine, sounds=which, logbook=book, sham=sham, rehearsal=rehearsal)
         with in_background(director.run, session.stop):
             steer(session, displays)
     return finish(session)

@@ -28,7 +28,8 @@ def _record(
     sound = portaudio(input_name, loudspeakers)
     devices = (find_device(input_name, "input"),) if loudspeakers is None else find_pair(input_name, loudspeakers)
     microphones = devices[0]
-    rate_hz, channels = microphones.rate_hz, min(inputs, microphones.inputs)
+    rate_hz = microphones.rate_hz
+    channels = min(inputs, microphones.inputs)
     common = {"blocking": True, "extra_settings": host_settings(microphones)}
     try:
         if loudspeakers is None:
@@ -47,7 +48,8 @@ def record_each_alone(
     scene = prepare_sound(settings, passages_for(settings.scene, seconds=FIT_S)).scene
     if input_name is None:
         return list(scene.each_alone()), scene.rate_hz
-    recordings, rate_hz = [], 0
+    recordings = []
+    rate_hz = 0
     for index, side in enumerate(SIDES):
         if loudspeakers is None:
             log.info("Only the %s talker should speak, from now until the next message.", side)

@@ -49,7 +49,9 @@ def _simulated(folder: Path) -> bool:
 
 def join(folders: Sequence[Path]) -> tuple[list[dict[str, str]], dict[str, Any]]:
     """Every row, marked with whether it counts, and the summary. A trial counts by its last completed try."""
-    plans, rows, warnings = [logbook.read_plan(folder) for folder in folders], [], []
+    plans = [logbook.read_plan(folder) for folder in folders]
+    rows = []
+    warnings = []
     names = [plan["participant"] for plan in plans]
     for index, (folder, plan) in enumerate(zip(folders, plans, strict=True)):
         if not plan["participant"] or names.index(plan["participant"]) < index:

@@ -17,18 +17,13 @@ from aadstream.study.protocol import Protocol
 
 FORMAT = 1
 PLAN, TRIALS = "study.json", "trials.csv"
-COLUMNS: tuple[str, ...] = ("participant", "trial", "condition", "attend", "completed", "accuracy", "attended_share")
-COLUMNS += (
-    "false_switches_per_min",
-    "answer",
-    "correct",
-    "answer_rt_s",
-    "steering",
-    "sham_source",
-    "block",
-    "practice",
+COLUMNS = (
+    *("participant", "trial", "condition", "attend", "completed"),
+    *("accuracy", "attended_share", "false_switches_per_min"),
+    *("answer", "correct", "answer_rt_s"),
+    *("steering", "sham_source", "block", "practice", "level_db_spl"),
+    *("reason", "recording", "start_s", "stop_s"),
 )
-COLUMNS += ("level_db_spl", "reason", "recording", "start_s", "stop_s")
 CHANGED = "changed_settings"
 LATER_COLUMNS = "benefit", "ignored_share", CHANGED
 """These follow the ratings. Folders of version 0.1 get them when they are resumed."""
@@ -91,17 +86,20 @@ def shown_rows(part: Path) -> list[dict[str, str]]:
     return [{name: row[name] for name in names if not name.endswith("_rt_s")} for row in rows]
 
 
-def _cell(value: object) -> str:
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else csv_text(value) if isinstance(value, str) else f"{round(value, 4):.10g}"  # type: ignore[call-overload]
+    return csv_text(value) if isinstance(value, str) else f"{round(value, 4):.10g}"
 
 
 class Logbook:
     """Rows are only ever added, and each is on the disk before the next trial begins."""
 
     def __init__(self, folder: Path, part: Path, plan: dict[str, Any], changes: Sequence[str] = ()) -> None:
-        self._folder, self._plan = folder, plan
+        self._folder = folder
+        self._plan = plan
         self._changes = "; ".join(changes)
         ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
         self._columns = [*COLUMNS, *ratings, *LATER_COLUMNS]

@@ -22,7 +22,8 @@ _ANEW = "Calibrate anew, or train on both days' recordings."
 
 def _scored(model: Model, folder: Path, window_s: float) -> dict[int, TrialResult]:
     """The completed trials that have a clean window, by their numbers."""
-    card, results = model.card, dict[int, TrialResult]()
+    card = model.card
+    results = dict[int, TrialResult]()
     rows = [row for row in read_rows(folder) if row["completed"] == "true"]
     stretches = [(float(row["start_s"]), float(row["stop_s"]), float(row["attend"] == "left")) for row in rows]
     if rows:
@@ -41,7 +42,8 @@ def judge_trials(results: list[TrialResult], expected: float, window_s: float) -
     if len(results) < FEWEST_TRIALS or not all(sides.values()):
         return False, f"It cannot be told whether this model still works: that takes {FEWEST_TRIALS} usable trials."
     low, high = statistics.interval([one.correct for one in results], [one.windows for one in results])
-    enough, worse = 0.5 + KEPT_MARGIN * max(expected - 0.5, 0), min(sides, key=lambda side: accuracy(sides[side]))
+    enough = 0.5 + KEPT_MARGIN * max(expected - 0.5, 0)
+    worse = min(sides, key=lambda side: accuracy(sides[side]))
     figures = (
         f"In {len(results)} trials it was right in {accuracy(results):.0%} of its {window_s:g} s windows (95% "
         f"interval {low:.0%} to {high:.0%}), against {expected:.0%} when it was trained."

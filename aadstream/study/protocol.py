@@ -6,6 +6,7 @@ from pathlib import Path
 
 from aadstream.errors import InputError, check_range, choose
 from aadstream.settings.groups import BeamSettings
+from aadstream.signals import SIDES, Side
 
 STEERINGS = ("decoded", "off", "oracle", "sham")
 SIGNS = {"left": 1, "right": -1, None: 0}
@@ -71,6 +72,11 @@ class CuedTrial:
     correct: str = ""
     remark: str = ""
     """Added to the marker of its cue."""
+
+    @property
+    def side(self) -> Side | None:
+        """The one that is cued first. None in a free trial."""
+        return next((side for side in SIDES if side == self.attend), None)
 
 
 @dataclass(frozen=True)

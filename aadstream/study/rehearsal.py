@@ -30,33 +30,44 @@ class Rehearsal:
     """
 
     def __init__(self, session: int, channels: tuple[str, ...] | None, envelopes: bool) -> None:
-        self._listener, self._envelopes = Listener(0, session, effects=EFFECTS), envelopes
+        self._listener = Listener(0, session, effects=EFFECTS)
+        self._envelopes = envelopes
         own = [label_key(name) for name in self._listener.channels]
         channels = channels or self._listener.channels
-        self._columns = [
-            own.index(key) if (key := label_key(one)) in own else i % len(own) for i, one in enumerate(channels)
-        ]
+        self._columns = []
+        for place, key in enumerate(map(label_key, channels)):
+            self._columns.append(own.index(key) if key in own else place % len(own))
         self.name = f"rehearsal-{uuid.uuid4().hex[:6]}"
         self._header = eeg_header(self.name, channels, (), self._listener.rate_hz, simulated="true")
         self._now: tuple[CuedTrial | None, Side | None, float] = None, None, 0.0
+        """The trial, the attended side, and when its sound began."""
         self._calls = 0
 
     def prepare(self, trials: Sequence[CuedTrial]) -> None:
         """Works out the envelopes now, since that would hold up the EEG in a trial."""
-        for trial in trials if self._envelopes else ():
-            talker_envelopes(trial.talkers, "gammatone", np.zeros(1))
+        if self._envelopes:
+            for trial in trials:
+                talker_envelopes(trial.talkers, "gammatone", np.zeros(1))
 
     def attending(self, trial: CuedTrial, side: Side | None) -> None:
         """Is called at the cue, as the sound starts, at each change of side, and with None at the end."""
-        before, last, started_s = self._now
-        self._calls = self._calls + 1 if trial is before and last else 0
-        self._now = trial, side, lsl.local_clock() if self._calls < 2 else started_s
+        last_trial, last_side, started_s = self._now
+        self._calls = self._calls + 1 if trial is last_trial and last_side else 0
+        if self._calls < 2:
+            started_s = lsl.local_clock()
+        self._now = trial, side, started_s
 
     def send(self, stop: threading.Event) -> None:
-        outlet, rate_hz, zero_s, sent = lsl.open_outlet(self._header), self._listener.rate_hz, lsl.local_clock(), 0
+        outlet = lsl.open_outlet(self._header)
+        rate_hz = self._listener.rate_hz
+        zero_s = lsl.local_clock()
+        sent = 0
         while not stop.wait(PUSH_S):
-            stamps_s = zero_s + np.arange(sent, sent := int((lsl.local_clock() - zero_s) * rate_hz)) / rate_hz
-            (trial, side, started_s), envelopes = self._now, np.ones((len(stamps_s), 2))
+            due = int((lsl.local_clock() - zero_s) * rate_hz)
+            stamps_s = zero_s + np.arange(sent, due) / rate_hz
+            sent = due
+            trial, side, started_s = self._now
+            envelopes = np.ones((len(stamps_s), 2))
             if self._envelopes and trial and side:
                 envelopes = talker_envelopes(trial.talkers, "gammatone", trial.offset_s + stamps_s - started_s)
             if len(stamps_s):

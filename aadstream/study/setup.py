@@ -158,12 +158,17 @@ class Resumption:
             return sha256_of(now) == self.earlier.hashes[str(before)]
         return sha256_of(now) == sha256_of(before) if file_of(before).is_file() else now.name == before.name
 
+    def _earlier_files(self, name: str) -> list[Path]:
+        """Those that the setting named, also if they have gone."""
+        before = self._before[name]
+        return [Path(before)] if str(before) in self.earlier.hashes else _files(name, before)
+
     def _is_same(self, name: str, now: Any) -> bool:
         before = self._before[name]
         if name in flat_fields(LevelSettings):
             default = getattr(LevelSettings(), f"{name}_db_spl")
             return bool((before or default) == (now or default))
-        files_before = [Path(before)] if str(before) in self.earlier.hashes else _files(name, before)
+        files_before = self._earlier_files(name)
         files_now = _files(name, now)
         if files_before and len(files_before) == len(files_now):
             return all(map(self._is_same_file, files_before, files_now))
@@ -171,8 +176,9 @@ class Resumption:
 
     def _as_it_was(self, name: str) -> Any:
         """The earlier value, with the folder's own copy in place of each file that has gone or changed."""
-        before, files = self._before[name], []
-        for path in [Path(before)] if str(before) in self.earlier.hashes else _files(name, before):
+        before = self._before[name]
+        files = []
+        for path in self._earlier_files(name):
             digest = self.earlier.hashes.get(str(path))
             if digest and not (file_of(path).is_file() and sha256_of(path) == digest):
                 copy = _copy_of(path, digest, self._folder)
@@ -196,7 +202,8 @@ class Resumption:
                 if name in HEARD and in_the_file and unsure:
                     warnings.add(f"The study file has another {name}, but {_shown(kept[name])} is kept as it was run.")
             elif name in HEARD and not self._is_same(name, value):
-                before, after = _shown(self._before[name]), _shown(value)
+                before = _shown(self._before[name])
+                after = _shown(value)
                 self._change(flag, before, f"another {after}" if after == before else after)
                 self.changed.add(name)
         words = kept.get("output_device", now.devices.output_device)

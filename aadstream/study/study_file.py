@@ -55,7 +55,8 @@ class _ConditionKeys:
 def _condition(name: str, keys: dict[str, Any], settings: SessionSettings, folder: Path) -> Condition:
     try:
         given = convert(_ConditionKeys, keys, folder)
-        steering, beams = given.pop("steering", None), {"fit": None} if "beamformer" in given else {}
+        steering = given.pop("steering", None)
+        beams = {"fit": None} if "beamformer" in given else {}
         if steering is None:
             raise InputError('It needs steering = "decoded", "off", "oracle" or "sham".')
         own = settings.changed(**beams | given)
@@ -67,11 +68,9 @@ def _condition(name: str, keys: dict[str, Any], settings: SessionSettings, folde
 def _question(table: Table, row: Row) -> tuple[str, tuple[str, ...], str]:
     """`correct` is one of the answers, or its number."""
     question, listed, correct = (row.cells.get(name, "") for name in ("question", "answers", "correct"))
-    answers = tuple(
-        one.strip()
-        for one in listed.replace("\uff5c", "|").split("|" if {"|", "\uff5c"} & {*listed} else ";")
-        if one.strip()
-    )
+    listed = listed.replace("\uff5c", "|")  # the full-width bar of East Asian keyboards
+    separator = "|" if "|" in listed else ";"
+    answers = tuple(one.strip() for one in listed.split(separator) if one.strip())
     if not (question or answers or correct):
         return "", (), ""
     if not question or not 2 <= len(set(answers)) == len(answers) <= MOST_OPTIONS:
@@ -99,10 +98,10 @@ def _length_s(talker: Path) -> float:
 def _trial(table: Table, row: Row, number: int, conditions: list[str]) -> CuedTrial:
     cells = row.cells
     seconds = table.number(row, "seconds", SECONDS)
-    offset_s, switch_s = (
-        None if table.blank(row, name) else table.number(row, name, SECONDS) for name in _OPTIONAL[:2]
-    )
-    attend, practice = _SIDES.get(cells["attend"].lower()), cells.get("practice", "").lower()
+    offset_s = None if table.blank(row, "offset_s") else table.number(row, "offset_s", SECONDS)
+    switch_s = None if table.blank(row, "switch_s") else table.number(row, "switch_s", SECONDS)
+    attend = _SIDES.get(cells["attend"].lower())
+    practice = cells.get("practice", "").lower()
     left, right = (table.path.parent / cells[side].replace("\\", "/") for side in ("left", "right"))
     condition = next((name for name in conditions if name.lower() == cells.get("condition", "").lower()), "")
     try:
@@ -117,15 +116,27 @@ def _trial(table: Table, row: Row, number: int, conditions: list[str]) -> CuedTr
         if switch_s is not None and (attend == "free" or not 0 < switch_s < seconds):
             raise InputError("switch_s must lie within a trial that is cued left or right.")
         for path in (left, right):
-            if (needed_s := (offset_s or 0) + seconds) > _length_s(path) + 0.005:
+            needed_s = (offset_s or 0) + seconds
+            if needed_s > _length_s(path) + 0.005:
                 raise InputError(
                     f"{path.name} lasts {_length_s(path):.1f} s, but this trial needs {needed_s:g} s of it."
                 )
     except InputError as error:
         raise table.error(row, str(error)) from None
-    timing = seconds, condition, offset_s or 0.0, switch_s
+    question, answers, correct = _question(table, row)
     return CuedTrial(
-        number, (left, right), attend, *timing, cells.get("block", ""), practice in _YES, *_question(table, row)
+        number=number,
+        talkers=(left, right),
+        attend=attend,
+        seconds=seconds,
+        condition=condition,
+        offset_s=offset_s or 0.0,
+        switch_s=switch_s,
+        block=cells.get("block", ""),
+        practice=practice in _YES,
+        question=question,
+        answers=answers,
+        correct=correct,
     )
 
 
@@ -151,8 +162,9 @@ def read_study(
 
     def make(values: dict[str, Any]) -> tuple[Protocol, SessionSettings]:
         own = [one.name for one in fields(_Keys)]
+        valid = [*own, *flat_fields(SessionSettings)]
         for key in values:
-            if key.replace("-", "_") not in (valid := [*own, *flat_fields(SessionSettings)]):
+            if key.replace("-", "_") not in valid:
                 raise unknown("setting", key, valid)
         keys = build(_Keys, {key: values.pop(key) for key in list(values) if key.replace("-", "_") in own}, path.parent)
         settings = overridden(from_keys(values, path.parent), flags).changed(**kept or {})
@@ -160,9 +172,16 @@ def read_study(
         conditions = {name: _condition(name, one, settings, path.parent) for name, one in listed.items()}
         texts = replace(keys.text, instructions=keys.instructions or keys.text.instructions)
         trials = _read_trials(keys.trials, list(conditions))
-        return Protocol(
-            trials, conditions, keys.cue_seconds, keys.rest_seconds, keys.ratings, texts, keys.blind
-        ), settings
+        protocol = Protocol(
+            trials=trials,
+            conditions=conditions,
+            cue_s=keys.cue_seconds,
+            rest_s=keys.rest_seconds,
+            ratings=keys.ratings,
+            texts=texts,
+            blind=keys.blind,
+        )
+        return protocol, settings
 
     protocol, settings = from_versioned(path, read_toml(path), FORMAT, make)
     if settings.sound.scene.audio or settings.devices.input_device:

@@ -49,7 +49,8 @@ def judge(run: Run) -> None:
     """Put the verdict on `run.card` into the calibration's summary."""
     good, text = verdict(run.card)
     if "checked_model" in run.summary:  # its verdict is that of `model_check`
-        good, text = run.summary.get("good_enough", False), run.summary.get("verdict", "The check was not finished.")
+        good = run.summary.get("good_enough", False)
+        text = run.summary.get("verdict", "The check was not finished.")
     rows = read_rows(run.folder)  # the first release wrote none
     sides = [row["attend"] for row in rows if row["completed"] == "true"] if rows else [one.side for one in run.trials]
     run.summary |= {

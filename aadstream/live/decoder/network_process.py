@@ -20,14 +20,16 @@ class Mailbox:
         self.shape = (1, *shape)
         self.memory: Any = RawArray(ctypes.c_float, shape[0] * shape[1] + 1)
         self.samples: Any = RawValue(ctypes.c_int64, shape[0])
-        self.asked, self.answered = CONTEXT.Semaphore(0), CONTEXT.Semaphore(0)
+        self.asked = CONTEXT.Semaphore(0)
+        self.answered = CONTEXT.Semaphore(0)
 
     def window(self) -> Any:
         return np.frombuffer(self.memory, np.float32)[1:].reshape(self.shape)
 
 
 def serve(content: bytes, mailbox: Mailbox, urgent: bool) -> None:
-    network, window = Network(content), mailbox.window()
+    network = Network(content)
+    window = mailbox.window()
     result = np.frombuffer(mailbox.memory, np.float32)[:1]
     call_for = cache(lambda samples: network.bound(window[:, :samples], result))
     call_for(window.shape[1])()

@@ -16,7 +16,8 @@ class OutsideSteering(DecodingLoop):
 
     def __init__(self, stand_in: Model, rate_hz: float, inlet: SteerInlet) -> None:
         super().__init__(stand_in, rate_hz)
-        self._inlet, self._steer = inlet, NEUTRAL
+        self._inlet = inlet
+        self._steer = NEUTRAL
 
     def idle(self, time_s: float, status: str, detail: str = "") -> Decision:
         self._steer = towards_neutral(self._steer, self.hop_s)

@@ -23,7 +23,8 @@ class RemoteNetwork:
     """An `urgent` one is waited for on each hop; the other kind runs at low priority, and is polled."""
 
     def __init__(self, model: Model, window_s: float, urgent: bool = True) -> None:
-        self._content, self._urgent = model.content, urgent
+        self._content = model.content
+        self._urgent = urgent
         self._shape = model.card.input_samples(window_s), model.columns
         self._patience_s = 3.0 if urgent else 30.0
         self._process: BaseProcess | None = None
@@ -62,7 +63,8 @@ class RemoteNetwork:
             raise Unavailable("the decoder is restarting")
         if self._asked_s is not None:
             raise Unavailable("the decoder is not answering")
-        self._mailbox.samples.value, self._window[:, : window.shape[1]] = window.shape[1], window
+        self._mailbox.samples.value = window.shape[1]
+        self._window[:, : window.shape[1]] = window
         self._asked_s = time.monotonic()
         self._mailbox.asked.release()
 

@@ -16,7 +16,8 @@ class Labeller:
     """A session cannot stop to ask, so without `--markers` the first origin that gives a label keeps that job."""
 
     def __init__(self, labels: Labels, warnings: Warnings) -> None:
-        self._labels, self._warnings = labels, warnings
+        self._labels = labels
+        self._warnings = warnings
         self._markers: dict[tuple[str, str], Markers] = {}
         self._triggers: dict[int, Triggers] = {}
         self._events: dict[object, list[Event]] = {}
@@ -36,7 +37,8 @@ class Labeller:
         markers = self._markers.setdefault((header.name, header.uid), Markers(header, header.name))
         if self._labels.origin and header.answers_to(self._labels.origin):
             self._named.add(header.name)
-        if new := [one for one in markers.events(time_s, values) if self._labels.meaning(one.text)]:
+        new = [one for one in markers.events(time_s, values) if self._labels.meaning(one.text)]
+        if new:
             self._take(markers, self._events.get(markers, []) + new)
 
     def _take(self, source: object, events: list[Event]) -> None:
@@ -44,7 +46,8 @@ class Labeller:
         self.trials = self._labels.trials([one for some in self._events.values() for one in some if self._counts(one)])
 
     def _counts(self, event: Event) -> bool:
-        origin, wanted = event.origin, self._labels.origin
+        origin = event.origin
+        wanted = self._labels.origin
         if wanted or origin == OWN_EVENTS:
             return origin == OWN_EVENTS or origin in self._named or is_named(origin, wanted or "")
         if self._labels.meaning(event.text) in SIDES:

@@ -49,7 +49,10 @@ class Recorder:
         self, folder: Path, player: Player, clock: RunClock, labels: Labels, scoring: bool, warnings: Warnings
     ) -> None:
         self.folder = folder
-        self._player, self._clock, self._labels, self._warnings = player, clock, labels, warnings
+        self._player = player
+        self._clock = clock
+        self._labels = labels
+        self._warnings = warnings
         self._xdf = XdfWriter(folder / "session.xdf")
         self._csv = Appender(folder / "decisions.csv")
         self._csv.append(CSV_HEADER)
@@ -63,7 +66,8 @@ class Recorder:
         self._ids: dict[object, int] = {}
         self._jobs: deque[Callable[[], None]] = deque()
         self._eeg: list[tuple[Array, Array]] = []
-        self._eeg_id, self._lag_s = 0, 0.0
+        self._eeg_id = 0
+        self._lag_s = 0.0
         self._rows: list[Row] = []
         self._held: list[Row] = []
         self.track = Track()
@@ -86,16 +90,20 @@ class Recorder:
 
         `envelopes` is the kind that the session adds as two more channels, if it does.
         """
-        header, layout = amplifier.header, amplifier.layout
+        header = amplifier.header
+        layout = amplifier.layout
         wide = header.format in ("int32", "int64", "double64")
         extra = ENVELOPE_CHANNELS if envelopes else ()
         units = header.units if len(header.units) == header.channel_count else ("",) * header.channel_count
+        sample_format = header.format
+        if envelopes:
+            sample_format = "double64" if wide else "float32"
         stored = replace(
             header,
             type="EEG",
             rate_hz=amplifier.rate_hz,
             channel_count=header.channel_count + len(extra),
-            format=("double64" if wide else "float32") if envelopes else header.format,
+            format=sample_format,
             labels=layout.labels + extra,
             units=units + ("",) * len(extra),
             types=(*("EEG" if is_eeg else "Misc" for is_eeg in layout.is_eeg), *("Envelope" for _ in extra)),
@@ -133,7 +141,8 @@ class Recorder:
 
     def _begin_eeg(self, header: StreamHeader, layout: Layout) -> None:
         self._write_eeg()
-        self._eeg_id, self._lag_s = self._xdf.add_stream(header), header.lag_s
+        self._eeg_id = self._xdf.add_stream(header)
+        self._lag_s = header.lag_s
         self._labeller.connected(layout)
 
     def _write_eeg(self) -> None:
@@ -157,7 +166,9 @@ class Recorder:
 
     def _write_rows(self) -> None:
         """Rows wait one round, so that a marker which comes a little late still labels them."""
-        rows, self._held, self._rows = self._held, self._rows, []
+        rows = self._held
+        self._held = self._rows
+        self._rows = []
         if rows:
             self.track.extend(rows)
             self._csv.append(csv_rows(rows, self.trials))
@@ -168,7 +179,8 @@ class Recorder:
 
     def _write_sound(self) -> None:
         """Silence stands for the time before the sound began, or in which the device was gone."""
-        position, rate_hz = self._heard.position, self._player.rate_hz
+        position = self._heard.position
+        rate_hz = self._player.rate_hz
         rows = self._heard.take()
         if len(rows) and self._restarts_seen != self._player.restarts:
             self._restarts_seen = self._player.restarts
@@ -208,13 +220,18 @@ class Recorder:
     def sound_frames(self) -> int:
         return self._wav.frames
 
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
-        for trial in self.trials if self._labels.table else ():  # so that the file replays with its labels
+    def _mark_table(self) -> None:
+        """So that the file replays with its labels."""
+        for trial in self.trials:
             for time_s, text in ((trial.start_s, trial.side), (trial.stop_s, "stop")):
                 if math.isfinite(time_s):
                     self.marker(TABLE_MARKERS, self._clock.zero_s + time_s, [text], labels=False)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        if self._labels.table:
+            self._mark_table()
         self._flush()
         self._flush()
         self._xdf.close()

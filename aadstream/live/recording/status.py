@@ -1,37 +1,11 @@
-"""What a live session shows of itself, and what it can be told while it runs."""
+"""What a live session shows of itself."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 from aadstream.decoding.decisions import Decision
-
-
-@dataclass(frozen=True)
-class View:
-    """All that the participant's page is told."""
-
-    kind: str = "cross"
-    """`cross`, `text`, or one that takes keys: `wait` for the space bar, `choice`, or `free` for the arrows."""
-    text: str = "+"
-    options: tuple[str, ...] = ()
-    hint: str = ""
-    language: str = ""
-    number: int = 0
-    """Counts the views, so that an answer is never taken for that of a later question."""
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Where a protocol is."""
-
-    cue: str = "rest"
-    """`left`, `right`, `free`, `fixate`, `question`, `rest`, `waiting` or `done`."""
-    note: str = ""
-    done: int = 0
-    trials: int = 0
-    condition: str = ""
-    blind: bool = False
-    view: View = field(default_factory=View)
+from aadstream.live.commands import Command
+from aadstream.live.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -82,10 +56,6 @@ class Setup:
     warnings: tuple[str, ...]
     traced: tuple[str, ...]
     level_unit: str
-
-
-Command = tuple[str, float | str]
-"""`("bypass", 0 or 1)`, `("depth", dB)` or `("mark", "left", "right" or "stop")`; the server lists a protocol's."""
 
 
 class Display(Protocol):

@@ -67,16 +67,19 @@ class Callback:
         self._input_products = np.ctypeslib.as_array(link.controls.input_products)[: link.beams.inputs]
         in_order = link.columns == tuple(range(len(link.columns)))
         self._columns = None if in_order else np.array(link.columns)
-        self._heartbeat, self._heard_from_s = -1, 0.0
+        self._heartbeat = -1
+        self._heard_from_s = 0.0
         self._limited_before = link.controls.limited_frames
         self._guarded_before = link.controls.guarded_frames
-        self._first, self._fits = True, 0
+        self._first = True
+        self._fits = 0
         self.stopped = threading.Event()
         self._warm_up()
 
     def _warm_up(self) -> None:
         """Load every compiled loop and touch all shared memory, so that no block has to."""
-        link, out = self._link, np.zeros((self._link.block_frames, 2), np.float32)
+        link = self._link
+        out = np.zeros((self._link.block_frames, 2), np.float32)
         for beams, settings in link.chains:
             aid = HearingAid(beams, settings, link.block_frames, fitted_apart=True)
             ears = aid.process(self._silence[:, : beams.inputs], 1.0)
@@ -89,16 +92,19 @@ class Callback:
             link.fitting.places.max()
 
     def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
-        started_s, controls = time.perf_counter(), self._link.controls
+        started_s = time.perf_counter()
+        controls = self._link.controls
         try:
             if self._first:
                 controls.realtime = self._link.output.device is not None and raise_priority(AUDIO_PRIORITY)
                 self._first = False
             if controls.playing:
-                controls.dropouts += bool(status)
+                if status:
+                    controls.dropouts += 1
                 self._process(microphones, out, frames, started_s)
                 took_s = time.perf_counter() - started_s
-                controls.late += took_s * self._aids[0].rate_hz > frames
+                if took_s * self._aids[0].rate_hz > frames:
+                    controls.late += 1
                 timings = self._link.timings_ms
                 timings.rows[timings.written % timings.capacity, 0] = 1e3 * took_s
                 timings.advance(1)
@@ -116,26 +122,33 @@ class Callback:
 
     def _from_source(self, ring: SharedRing, frames: int) -> Array | None:
         """The next block, which fades out into a pause and in again."""
-        controls, wanted = self._link.controls, float(not self._link.controls.paused)
+        controls = self._link.controls
+        wanted = 0.0 if controls.paused else 1.0
         if not wanted and not self._gate:
             return None
         position = max(controls.source_frames, controls.start_frame)
         if ring.written - position < frames:
             controls.dropouts += 1
             return None
-        block, controls.source_frames = ring.read(position, frames), position + frames
+        block = ring.read(position, frames)
+        controls.source_frames = position + frames
         if self._gate != wanted:
             gains = np.clip(self._gate + (2 * wanted - 1) * self._gate_ramp, 0, 1).astype(np.float32)
-            block, self._gate = block * gains, float(gains[-1, 0])
+            block = block * gains
+            self._gate = float(gains[-1, 0])
         return block
 
     def _process(self, microphones: Array | None, out: Array, frames: int, now_s: float) -> None:
-        link, controls = self._link, self._link.controls
+        link = self._link
+        controls = self._link.controls
         if not frames == len(out) == link.block_frames:
             raise ValueError("The compiled loops would write past the end of a block of another length.")
-        aid, dry = self._aids[controls.chain], _NO_FRAMES
-        if link.source and (block := self._from_source(link.source, frames)) is not None:
-            microphones, dry = block[:, : aid.inputs], block if self._dry else _NO_FRAMES
+        aid = self._aids[controls.chain]
+        dry = _NO_FRAMES
+        block = self._from_source(link.source, frames) if link.source else None
+        if block is not None:
+            microphones = block[:, : aid.inputs]
+            dry = block if self._dry else _NO_FRAMES
         elif microphones is None:
             microphones = self._silence[:, : aid.inputs]
         else:
@@ -144,10 +157,12 @@ class Callback:
             add_energy(as_frames(microphones), self._input_energy, self._input_products)
             controls.input_frames += frames
         if controls.heartbeat != self._heartbeat:
-            self._heartbeat, self._heard_from_s = controls.heartbeat, now_s
+            self._heartbeat = controls.heartbeat
+            self._heard_from_s = now_s
         if link.fitting and link.fitting.beams is link.chains[controls.chain][0]:
             link.fitting.microphones.write(microphones)
-            if self._fits != link.fitting.fits.value and isinstance(masker := aid.steering.separator, Masker):
+            masker = aid.steering.separator
+            if self._fits != link.fitting.fits.value and isinstance(masker, Masker):
                 self._fits = link.fitting.fits.value
                 masker.fade_to(link.fitting.spectra(self._fits))
         aid.depth_db = controls.depth_db
@@ -170,7 +185,8 @@ def _keep_time(link: AudioLink, callback: Callback) -> None:
 
 
 def _open_stream(link: AudioLink, callback: Callback) -> Any:
-    output, sound = link.output, portaudio(link.output.device, link.output.input_device)
+    output = link.output
+    sound = portaudio(link.output.device, link.output.input_device)
     common = {"samplerate": link.beams.rate_hz, "blocksize": link.block_frames, "dtype": "float32", "latency": "low"}
     if output.device is None:
         discarded = np.zeros((link.block_frames, 2), np.float32)
@@ -193,7 +209,8 @@ def _open_stream(link: AudioLink, callback: Callback) -> Any:
 
 
 def play(link: AudioLink) -> None:
-    controls, callback = link.controls, Callback(link)
+    controls = link.controls
+    callback = Callback(link)
     threadpool_limits(1)
     gc.disable()  # the callback makes no cycles, so there is nothing to collect
     if link.output.device is None and link.output.input_device is None:
@@ -219,11 +236,15 @@ def feed(sources: Sequence[Any], ring: SharedRing, controls: Any, inputs: int) -
     Once a trial's passage is asked for, that follows at once, and the audio is told to skip to it.
     """
     threadpool_limits(1)
-    block, take = round(FEED_S * sources[0].rate_hz), None
+    block = round(FEED_S * sources[0].rate_hz)
+    take = None
     try:
         while not controls.stopping:
-            if controls.answered != (asked := controls.asked):
-                controls.answer_frame, controls.answered, take = ring.written, asked, None
+            asked = controls.asked
+            if controls.answered != asked:
+                controls.answer_frame = ring.written
+                controls.answered = asked
+                take = None
             if take is None:
                 source = sources[controls.chain]
                 source = source.only(controls.passage) if asked else source

@@ -25,18 +25,25 @@ START_S = 60.0
 
 
 def new_link(sounds: Sequence[Sound], output: Output, block_frames: int) -> AudioLink:
-    sound, controls, rate_hz = sounds[0], new_controls(), sounds[0].beams.rate_hz
-    controls.steer, controls.depth_db = NEUTRAL, sound.aid.depth_db
-    columns = max(one.beams.inputs for one in sounds) + 2 * isinstance(sound.source, RenderedTalkers)
-    source, heard = SharedRing(SOURCE_S * rate_hz, columns) if sound.source else None, SharedRing(HEARD_S * rate_hz, 6)
+    sound = sounds[0]
+    rate_hz = sound.beams.rate_hz
+    controls = new_controls()
+    controls.steer = NEUTRAL
+    controls.depth_db = sound.aid.depth_db
+    columns = max(one.beams.inputs for one in sounds)
+    if isinstance(sound.source, RenderedTalkers):
+        columns += 2  # for the dry talkers
     adaptive = [one.beams for one in sounds if isinstance(one.beams, MaskBeams) and one.beams.adaptive]
-    chains, fitting = (
-        tuple((one.beams, one.aid) for one in sounds),
-        FitLink(adaptive[0], block_frames) if adaptive else None,
-    )
-    timings_ms = SharedRing(2**19, 1)
     return AudioLink(
-        output, chains, block_frames, controls, source, heard, timings_ms, fitting, sound.microphones.columns
+        output=output,
+        chains=tuple((one.beams, one.aid) for one in sounds),
+        block_frames=block_frames,
+        controls=controls,
+        source=SharedRing(SOURCE_S * rate_hz, columns) if sound.source else None,
+        heard=SharedRing(HEARD_S * rate_hz, 6),
+        timings_ms=SharedRing(2**19, 1),
+        fitting=FitLink(adaptive[0], block_frames) if adaptive else None,
+        columns=sound.microphones.columns,
     )
 
 
@@ -44,8 +51,11 @@ class Player:
     """Running when it is built, and silent until `begin`. A study has one of `sounds` for each of its beamformers."""
 
     def __init__(self, sounds: Sequence[Sound], output: Output, block_frames: int) -> None:
-        self._sounds, sound = sounds, sounds[0]
-        self.sound, self.output, self.rate_hz = sound, output, sound.beams.rate_hz
+        self._sounds = sounds
+        sound = sounds[0]
+        self.sound = sound
+        self.output = output
+        self.rate_hz = sound.beams.rate_hz
         self._link = new_link(sounds, output, block_frames)
         self.counts = self._controls = self._link.controls
         """Others may read what the audio process writes there."""
@@ -55,7 +65,8 @@ class Player:
         self._input_check = InputCheck(sound.microphones.columns)
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._feeder, self._fitter = self._start_feeder(), self._start_fitter()
+        self._feeder = self._start_feeder()
+        self._fitter = self._start_fitter()
         self._audio = spawn("aad-audio", play, self._link)
         if not self._comes_up(0):
             self.close()
@@ -67,7 +78,8 @@ class Player:
         self._watcher.start()
 
     def _start_feeder(self) -> BaseProcess | None:
-        sources, inputs = [one.source for one in self._sounds], max(one.beams.inputs for one in self._sounds)
+        sources = [one.source for one in self._sounds]
+        inputs = max(one.beams.inputs for one in self._sounds)
         return spawn("aad-source", feed, sources, self._link.source, self._controls, inputs) if sources[0] else None
 
     def _start_fitter(self) -> BaseProcess | None:
@@ -79,7 +91,8 @@ class Player:
         return self._link.fitting.fits.value if self._link.fitting else None
 
     def _comes_up(self, callbacks: int) -> bool:
-        deadline_s, source = time.monotonic() + START_S, self._link.source
+        deadline_s = time.monotonic() + START_S
+        source = self._link.source
         while self._controls.callbacks <= callbacks + 2 or (source and source.written < self.rate_hz):
             died = any(process and not process.is_alive() for process in (self._audio, self._feeder))
             if died or time.monotonic() > deadline_s or self._closing.wait(0.02):
@@ -87,7 +100,8 @@ class Player:
         return True
 
     def begin(self, paused: bool) -> None:
-        self._controls.paused, self._controls.playing = paused, 1
+        self._controls.paused = paused
+        self._controls.playing = 1
 
     def steer(self, value: float) -> None:
         self._controls.steer = value
@@ -101,18 +115,21 @@ class Player:
 
     def prepare(self, sound: int, passage: int) -> None:
         """While paused: have one of the passages made for one of the sounds. `play` it once it is `prepared`."""
-        self._controls.chain, self._controls.passage = sound, passage
+        self._controls.chain = sound
+        self._controls.passage = passage
         self._controls.asked += 1
 
     @property
     def prepared(self) -> bool:
-        controls, ring = self._controls, self._link.source
+        controls = self._controls
+        ring = self._link.source
         return bool(
             ring and controls.answered == controls.asked and ring.written > controls.answer_frame + self.rate_hz
         )
 
     def play(self) -> None:
-        self._controls.start_frame, self._controls.paused = self._controls.answer_frame, 0
+        self._controls.start_frame = self._controls.answer_frame
+        self._controls.paused = 0
 
     @property
     def played_s(self) -> float:
@@ -130,19 +147,23 @@ class Player:
 
     def input_warnings(self) -> list[str]:
         """If some of an input device's microphones have lately been silent, or seem to be in another order."""
-        counts, inputs = self.counts, self.sound.beams.inputs
-        energies, products = np.array(counts.input_energy[:inputs]), np.array(counts.input_products[:inputs])
+        counts = self.counts
+        inputs = self.sound.beams.inputs
+        energies = np.array(counts.input_energy[:inputs])
+        products = np.array(counts.input_products[:inputs])
         return self._input_check.check(energies, products, counts.input_frames, self.rate_hz)
 
     def _watch(self) -> None:
-        seen, seen_s = self._controls.callbacks, time.monotonic()
+        seen = self._controls.callbacks
+        seen_s = time.monotonic()
         while not self._closing.wait(0.1):
             if self._feeder and not self._feeder.is_alive() and not self._closing.wait(0.5):
                 self._feeder = self._start_feeder()
             if self._fitter and not self._fitter.is_alive() and not self._closing.wait(0.2):
                 self._fitter = self._start_fitter()
             if self._controls.callbacks != seen:
-                seen, seen_s = self._controls.callbacks, time.monotonic()
+                seen = self._controls.callbacks
+                seen_s = time.monotonic()
                 source = self._link.source
                 dry = source is not None and source.written - self._controls.source_frames < self._link.block_frames
                 self.fault = "the sound source has stopped" if dry else ""
