@@ -7,7 +7,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # onnxruntime reads this when it is imported, so it is set before any module can do that.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
