@@ -58,7 +58,7 @@ def with_sidecars(path: Path, recording: Recording) -> Recording:
             onset_s = table.number(row, "onset", SECONDS)
             duration_s = 0.0 if table.blank(row, "duration") else table.number(row, "duration", SECONDS)
             if duration_s <= 1.5 / recording.rate_hz:  # a marker that lasts one sample has no duration
-                duration_s *= 0
+                duration_s = 0.0
             for column, text in row.others.items():
                 if text not in ("", "n/a") and not _NO_EVENTS.fullmatch(column):
                     events.append(Event(onset_s, duration_s, text, f"{ORIGIN} {column}"))

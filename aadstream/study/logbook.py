@@ -26,7 +26,7 @@ COLUMNS = (
 )
 CHANGED = "changed_settings"
 LATER_COLUMNS = "benefit", "ignored_share", CHANGED
-"""These follow the ratings. Folders of version 0.1 get them when they are resumed."""
+"""These follow the ratings. Folders of version 0.1.0 get them when they are resumed."""
 SKIPPED, KILLED = "skipped", "the session was killed"
 
 

@@ -94,7 +94,7 @@ def describe_setup(settings: SessionSettings, typed: set[str], output: Output, r
 
 
 def _from_summary(folder: Path) -> Setup:
-    """A folder of version 0.1 has no setup, but the summary of its first session lists the settings."""
+    """A folder of version 0.1.0 has no setup, but the summary of its first session lists the settings."""
     path = folder / "summary.json" if (folder / "summary.json").exists() else folder / START
     try:
         facts = json.loads(path.read_text("utf-8"))
@@ -191,7 +191,7 @@ class Resumption:
     def settings(self, now: SessionSettings, typed: set[str], warnings: Warnings) -> dict[str, Any]:
         """The values that go before those of `now`, which has the study file's and the flags that were `typed`."""
         kept = {}
-        unsure = len(self.earlier.typed) == len(self.earlier.settings)  # version 0.1 did not note what was typed
+        unsure = len(self.earlier.typed) == len(self.earlier.settings)  # version 0.1.0 did not note what was typed
         for name, value in flat_values(now).items():
             flag = flag_of(flat_fields(SessionSettings)[name])
             if name in self.earlier.typed and name not in typed:

@@ -27,7 +27,7 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
         return False, "There is no model: the calibration ended before one was trained. Run it again, to the end."
     best = _best(card)
     if best is None:
-        return False, "This model is from version 0.1, which predicted no benefit. Train it again for a verdict."
+        return False, "This model is from version 0.1.0, which predicted no benefit. Train it again for a verdict."
     name, outlook = best
     figures = f"With --controller {name}, expect {outlook_words(outlook)}. {BENEFIT_WORDS}"
     if outlook.helps and card.above_chance:
