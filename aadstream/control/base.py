@@ -23,7 +23,9 @@ class ControllerSettings(Protocol):
 
 def towards(value: float, target: float, most: float) -> float:
     """Move by at most `most`."""
-    return target if abs(target - value) <= most else value + (most if target > value else -most)
+    if abs(target - value) <= most:
+        return target
+    return value + most if target > value else value - most
 
 
 def towards_neutral(steer: float, hop_s: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from aadstream.signals import Array
 
-STEEPEST_DB, WIDTH_DB = -7.25, 4.75
+STEEPEST_DB = -7.25
+WIDTH_DB = 4.75
 TUNING_DEPTH_DB = 12.0
 """Controllers are tuned for the default depth."""
 

@@ -10,8 +10,10 @@ from aadstream.control.hmm import SUREST
 from aadstream.control.posteriors import Posteriors
 from aadstream.signals import Array, runs
 
-BLOCK_S, DRIFT_S = 8.0, 5.0
-"""Errors that persist are found in blocks of this length, and are taken to fade over the second time."""
+BLOCK_S = 8.0
+"""Errors that persist are found in blocks of this length."""
+DRIFT_S = 5.0
+"""They are taken to fade over this time."""
 DOUBT_Z = 1.0
 """Evidence that is no more than so many standard errors above none is not steered by."""
 MOST_SEPARATION = 4.0
@@ -78,7 +80,7 @@ def _margins(posteriors: Posteriors, window_s: float) -> list[Array]:
 def measure_evidence(posteriors: Posteriors, window_s: float) -> Evidence:
     stretches = _margins(posteriors, window_s)
     if len(stretches) < 2:
-        return Evidence(window_s, 0.0, MOST_SEPARATION, 1.0)
+        return Evidence(window_s, separation=0.0, error=MOST_SEPARATION, spread=1.0)
     margins = np.concatenate(stretches)
     mean = float(margins.mean())
     hops_per_window = max(1.0, window_s / posteriors.hop_s)
@@ -95,7 +97,8 @@ def measure_evidence(posteriors: Posteriors, window_s: float) -> Evidence:
     by_windows = math.sqrt(hops_per_window / len(margins))
     excess = max(0.0, persistent_variance - margins.var()) / (_drift_in_blocks(window_s) - _drift_variance(window_s))
     drift = math.sqrt(min(excess, spread**2 / _drift_in_blocks(window_s)))
-    return Evidence(window_s, mean / spread, max(by_stretches, SHARED_TRAINING * by_windows), spread, drift)
+    error = max(by_stretches, SHARED_TRAINING * by_windows)
+    return Evidence(window_s, separation=mean / spread, error=error, spread=spread, drift=drift)
 
 
 def imagined_posteriors(evidence: Evidence, minutes: float) -> Posteriors:
@@ -105,7 +108,8 @@ def imagined_posteriors(evidence: Evidence, minutes: float) -> Posteriors:
     hops = round(60 * minutes / hop_s)
     rng = np.random.default_rng(0)
     changes_s = np.cumsum(rng.uniform(*ATTENTION_S, math.ceil(60 * minutes / ATTENTION_S[0])))
-    sides = 1 - 2 * (np.searchsorted(changes_s, hop_s * np.arange(hops)) % 2)
+    changes_so_far = np.searchsorted(changes_s, hop_s * np.arange(hops))
+    sides = np.where(changes_so_far % 2 == 0, 1, -1)
     fleeting, drifting = rng.standard_normal((2, hops))
     drifting = signal.lfilter([1], [1, -math.exp(-hop_s / DRIFT_S)], drifting)
     fleeting_variance = max(0.0, evidence.spread**2 - evidence.drift**2 * _drift_in_blocks(evidence.window_s))

@@ -32,7 +32,8 @@ class HmmSettings:
         check_range("The switch rate", self.switches_per_s, 1e-9, 5, " per s")
         check_range("The evidence weight", self.weight, 0, 20)
         check_range("The steer's speed", self.steer_per_s, 0.01, 100, " per s")
-        check_range("The log odds of a full steer", 1 if self.sure_log_odds is None else self.sure_log_odds, 0.01, 100)
+        if self.sure_log_odds is not None:
+            check_range("The log odds of a full steer", self.sure_log_odds, 0.01, 100)
 
     def build(self, hop_s: float) -> "HmmController":
         return HmmController(self, hop_s)

@@ -58,7 +58,10 @@ def chain_length(accuracy: float) -> int:
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if might_do(middle) else (middle, high)
+        if might_do(middle):
+            high = middle
+        else:
+            low = middle
     while expected_comfort(accuracy, high) < COMFORT:
         high += 1
     return high
@@ -70,7 +73,8 @@ def expected_switch_s(window_s: float, accuracy: float, states: int) -> float:
     With q = 1/r, going from state j to j + 1 takes (1 - q**j) / (2p - 1) steps on average, and that step
     is needed from a share (1 - q**j) / (1 - q**n) of the starts, for n states below the target.
     """
-    log_odds, below = _log_odds(accuracy), target_state(states) - 1
+    log_odds = _log_odds(accuracy)
+    below = target_state(states) - 1
 
     def power_sum(rate: float) -> float:  # of exp(-rate * j) over j = 1..below
         return math.exp(-rate) * math.expm1(-rate * below) / math.expm1(-rate)

@@ -37,29 +37,40 @@ class Switching:
 
 def leans(steer: Array) -> Array:
     """1 for left, -1 for right and 0 for neither."""
-    return np.asarray(np.sign(steer - 0.5) * (np.abs(steer - 0.5) >= LEVEL - 0.5 - 1e-9), np.int8)
+    far_enough = np.abs(steer - 0.5) >= LEVEL - 0.5 - 1e-9
+    return np.asarray(np.sign(steer - 0.5) * far_enough, np.int8)
 
 
-def _switches(there: Array, sides: Array, hop_s: float) -> tuple[float | None, float | None, int, int]:
-    arrived_s, missed_s, held, after = [], [], 0, 0
-    last_side = last_stop = 0
+def _switches(on_attended: Array, sides: Array, hop_s: float) -> tuple[float | None, float | None, int, int]:
+    """The first four fields of `Switching`. `on_attended` marks the hops that lean to the labelled side."""
+    arrived_s = []
+    missed_s = []
+    hops_held = 0
+    hops_after_arrival = 0
+    last_side = 0
+    last_stop = 0
     reached = False
     for start, stop in runs(sides):
         if not sides[start]:
             continue
         direct = sides[start] == -last_side and (start - last_stop) * hop_s <= DIRECT_S
-        never_left = there[start] and not reached  # the sound did not follow the last label, so this is no switch
-        last_side, last_stop, reached = sides[start], stop, bool(there[start:stop].any())
+        # If the sound did not follow the last label, this is no switch.
+        already_there = on_attended[start] and not reached
+        last_side = sides[start]
+        last_stop = stop
+        reached = bool(on_attended[start:stop].any())
         if direct and not reached:
             missed_s.append((stop - start) * hop_s)
-        elif direct and not never_left:
-            first = start + int(there[start:stop].argmax())
+        elif direct and not already_there:
+            first = start + int(on_attended[start:stop].argmax())
             arrived_s.append((first + 1 - start) * hop_s)
-            held, after = held + int(there[first:stop].sum()), after + stop - first
+            hops_held += int(on_attended[first:stop].sum())
+            hops_after_arrival += stop - first
     if not arrived_s:
         return None, None, len(missed_s), len(missed_s)
     judged_s = [length_s for length_s in missed_s if length_s >= np.mean(arrived_s)]
-    return float(np.mean(arrived_s + judged_s)), held / after, len(arrived_s + judged_s), len(judged_s)
+    counted_s = arrived_s + judged_s
+    return float(np.mean(counted_s)), hops_held / hops_after_arrival, len(counted_s), len(judged_s)
 
 
 def gain_movement_db(steer: Array, hop_s: float) -> float:
@@ -75,16 +86,22 @@ def measure_switching(
 ) -> Switching:
     """One value of each for every hop. `sides` is 1 for left, -1 for right and 0 for no label."""
     hop_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
-    labelled_s, lean = np.count_nonzero(sides) * hop_s, leans(steer)
+    labelled_s = np.count_nonzero(sides) * hop_s
+    lean = leans(steer)
     if labelled_s < LEAST_S:
-        return Switching(None, None, 0, 0)
-    there, leaning = (lean == sides) & (sides != 0), np.flatnonzero(lean)
+        return Switching(switch_s=None, comfort=None, switches=0, missed=0)
+    on_attended = (lean == sides) & (sides != 0)
+    leaning = np.flatnonzero(lean)
     changes = leaning[1:][np.diff(lean[leaning]) != 0]
-    false = np.count_nonzero(lean[changes] == -sides[changes])
+    false_switches = np.count_nonzero(lean[changes] == -sides[changes])
+    switch_s, comfort, switches, missed = _switches(on_attended, sides, hop_s)
     return Switching(
-        *_switches(there, sides, hop_s),
-        attended_share=float(there.sum() * hop_s / labelled_s),
-        false_switches_per_min=float(60 * false / labelled_s),
+        switch_s=switch_s,
+        comfort=comfort,
+        switches=switches,
+        missed=missed,
+        attended_share=float(on_attended.sum() * hop_s / labelled_s),
+        false_switches_per_min=float(60 * false_switches / labelled_s),
         benefit=benefit(steer, sides, depth_db),
         ignored_share=float(np.count_nonzero(lean * sides < 0) * hop_s / labelled_s),
     )

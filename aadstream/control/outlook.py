@@ -43,8 +43,10 @@ def _interval(name: str, settings: ControllerSettings, evidence: Evidence, aims:
     weakest = evidence.surely(evidence.separation - Z_95 * evidence.error)
     strongest = evidence.surely(evidence.separation + Z_95 * evidence.error)
     expected = _benefit(settings, evidence.surely(evidence.separation))
-    high = _benefit(next(ranked(name, [strongest], aims)), strongest)
-    return Outlook(expected, min(expected, _benefit(settings, weakest)), max(expected, high))
+    best_settings = next(ranked(name, [strongest], aims))
+    high = _benefit(best_settings, strongest)
+    low = _benefit(settings, weakest)
+    return Outlook(benefit=expected, low=min(expected, low), high=max(expected, high))
 
 
 def outlook(name: str, settings: ControllerSettings, evidence: Evidence, aims: Aims, minutes: float) -> Outlook:

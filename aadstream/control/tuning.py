@@ -21,8 +21,10 @@ from aadstream.control.posteriors import Posteriors
 from aadstream.signals import NEUTRAL, Array
 
 IMAGINED_MINUTES = 20.0
-STEADY_DB, PUMPING_COST = 0.7, 0.2
-"""Beside following switches, a gain may move this much a second. Each squared decibel more costs benefit."""
+STEADY_DB = 0.7
+"""Beside following switches, a gain may move this much a second."""
+PUMPING_COST = 0.2
+"""Each squared decibel more costs this much benefit."""
 SWITCHES_PER_S = 0.05
 """What a filter expects of attention."""
 RATES_AND_WEIGHTS = ((SWITCHES_PER_S, 1.0), (0.15, 2.0), (0.15, 3.0), (0.4, 4.0), (0.4, 8.0))
@@ -102,7 +104,8 @@ def _merit(steer: Array, imagined: Posteriors, aims: Aims) -> float:
 def ranked(name: str, evidence: Sequence[Evidence], aims: Aims) -> Iterator[ControllerSettings]:
     """The settings that keep to the limit in the imagined session, the most beneficial first."""
     found = []
-    for one in [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]] or evidence:
+    suitable = [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]]
+    for one in suitable or evidence:
         imagined = imagined_posteriors(one.surely(one.trusted), IMAGINED_MINUTES)
         for settings, steer in CANDIDATES[name](one, imagined, aims):
             found.append((_merit(steer, imagined, aims), settings, steer, imagined))

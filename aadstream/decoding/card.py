@@ -110,9 +110,9 @@ class ModelCard:
 
     def too_restless(self, result: Switching) -> bool:
         """Whether its false switches are well past the limit within which it was tuned."""
-        return (
-            self.false_switch_limit is not None and (result.false_switches_per_min or 0) > 1.5 * self.false_switch_limit
-        )
+        if self.false_switch_limit is None:
+            return False
+        return (result.false_switches_per_min or 0) > 1.5 * self.false_switch_limit
 
     def input_samples(self, window_s: float) -> int:
         return self.front_end.samples(window_s) + self.context_samples

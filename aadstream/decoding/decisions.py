@@ -47,9 +47,8 @@ class Windows:
     def restart(self, rate_hz: float) -> None:
         """Begin a new segment: no window spans a gap."""
         card = self._card
-        self.front_end = FrontEnd(
-            card.front_end, rate_hz, card.positions, self._columns - len(card.channels), self._scale
-        )
+        envelopes = self._columns - len(card.channels)
+        self.front_end = FrontEnd(card.front_end, rate_hz, card.positions, extra=envelopes, scale=self._scale)
         self._ring.clear()
         self.fault = WARMUP
         """Why there is no window, while there is none."""
@@ -63,8 +62,9 @@ class Windows:
                 ring.clear()
             else:
                 ring.write(hop.samples)
-            samples, self.latest = self.samples, hop.samples
-            yield hop.newest, ring.latest(samples)[None] if len(ring) >= samples else None
+            self.latest = hop.samples
+            window = ring.latest(self.samples)[None] if len(ring) >= self.samples else None
+            yield hop.newest, window
 
 
 class DecodingLoop:
@@ -132,15 +132,19 @@ class DecodingLoop:
         block = np.asarray(block)
         if block.ndim != 2 or block.shape[1] != self._model.columns:
             raise InputError(f"The model takes blocks of (samples, {self._model.columns}), not {block.shape}.")
-        first, self._count = self._count, self._count + len(block)
+        first = self._count
+        self._count += len(block)
         for newest, window in self._windows.process(block):
-            yield (first + newest) / self._rate_hz if times_s is None else float(times_s[newest]), window
+            time_s = (first + newest) / self._rate_hz if times_s is None else float(times_s[newest])
+            yield time_s, window
 
     def decide(self, time_s: float, window: Array | None) -> Decision:
         """The second half of `process`."""
         if window is None:
             fault = self._windows.fault
-            return self.idle(time_s, "warmup") if fault == WARMUP else self.idle(time_s, "artifact", fault)
+            if fault == WARMUP:
+                return self.idle(time_s, "warmup")
+            return self.idle(time_s, "artifact", fault)
         try:
             p_left = float(self._network(window)[0])
         except Unavailable as reason:
@@ -150,5 +154,8 @@ class DecodingLoop:
         return Decision(time_s, p_left, self._controller.process(p_left), "ok", self._repairs())
 
     def _repairs(self) -> str:
-        bad, names = self.front_end.bad.reasons, self._model.card.channels
-        return "repaired: " + ", ".join(f"{names[i]} ({bad[i]})" for i in sorted(bad)) if bad else ""
+        reasons = self.front_end.bad.reasons
+        if not reasons:
+            return ""
+        names = self._model.card.channels
+        return "repaired: " + ", ".join(f"{names[index]} ({reasons[index]})" for index in sorted(reasons))

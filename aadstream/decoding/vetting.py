@@ -22,7 +22,10 @@ _FORBIDDEN = {
     "attribute": {6: "loops or branches", 11: "loops or branches", 22: "sparse tensors", 23: "sparse tensors"},
     "tensor": {13: "weights in another file"},
 }
-_METADATA, _NODE_DOMAIN = 14, 7
+_METADATA = 14
+_NODE_DOMAIN = 7
+_VARINT, _FIXED_64, _LENGTH_DELIMITED, _FIXED_32 = 0, 1, 2, 5
+"""Protobuf's wire types."""
 _STANDARD_DOMAINS = (b"", b"ai.onnx", b"ai.onnx.ml")
 _NOT_ONNX = "It is not an ONNX file, or it is cut short. Give a file written by `aadstream train`."
 
@@ -41,16 +44,22 @@ def _fields(data: memoryview) -> Iterator[tuple[int, memoryview]]:
     at = 0
     while at < len(data):
         key, at = _varint(data, at)
-        number, wire = key >> 3, key & 7
-        if key >= 2**32 or wire not in (0, 1, 2, 5):
+        number = key >> 3
+        wire_type = key & 7
+        if key >= 2**32 or wire_type not in (_VARINT, _FIXED_64, _LENGTH_DELIMITED, _FIXED_32):
             raise InputError(_NOT_ONNX)
-        if wire == 0:
-            at = _varint(data, at)[1]
+        if wire_type == _VARINT:
+            _, at = _varint(data, at)
             continue
-        size, at = _varint(data, at) if wire == 2 else (8 if wire == 1 else 4, at)
+        if wire_type == _LENGTH_DELIMITED:
+            size, at = _varint(data, at)
+        elif wire_type == _FIXED_64:
+            size = 8
+        else:
+            size = 4
         if at + size > len(data):
             raise InputError(_NOT_ONNX)
-        if wire == 2:
+        if wire_type == _LENGTH_DELIMITED:
             yield number, data[at : at + size]
         at += size
 
@@ -71,5 +80,10 @@ def vetted_metadata(content: bytes) -> dict[bytes, bytes]:
     if not content:
         raise InputError("It is empty. Copy or train it again.")
     _vet("model", memoryview(content))
-    entries = (dict(_fields(entry)) for number, entry in _fields(memoryview(content)) if number == _METADATA)
-    return {bytes(entry.get(1, b"")): bytes(entry.get(2, b"")) for entry in entries}
+    metadata = {}
+    for number, field in _fields(memoryview(content)):
+        if number == _METADATA:
+            entry = dict(_fields(field))
+            key = bytes(entry.get(1, b""))
+            metadata[key] = bytes(entry.get(2, b""))
+    return metadata

@@ -43,6 +43,7 @@ class Amplifier:
         self._clock = SampleClock(self.rate_hz)
         self._meters = RateMeter(), RateMeter()
         self._lateness: deque[tuple[float, float]] = deque()
+        """For each recent chunk that was late: when it came, and how much later than usual."""
         self._last_s = -math.inf
         self.samples = 0
         self.clock_steps = 0
@@ -76,7 +77,8 @@ class Amplifier:
 
     def _follow_clock(self, stamps_s: Array) -> None:
         """Mend stamps that start on another clock or step to one. A step is left as a short gap."""
-        period_s, now_s = 1 / self.rate_hz, lsl.local_clock()
+        period_s = 1 / self.rate_hz
+        now_s = lsl.local_clock()
         stamps_s[~np.isfinite(stamps_s)] = now_s
         if not self.samples:
             late_s = now_s - self.backlog_s - stamps_s[-1]
@@ -95,15 +97,19 @@ class Amplifier:
         now_s = lsl.local_clock()
         delay_s = now_s - float(stamps_s[-1])
         self.usual_delay_s = min(self.usual_delay_s + _CREEP * len(stamps_s) / self.rate_hz, delay_s, OTHER_CLOCK_S)
-        late_s, seen = delay_s - self.usual_delay_s, self._lateness
-        if seen and (late_s < BEHIND_S - 0.2 or abs(late_s - seen[0][1]) > 0.3):
-            seen.clear()
+        late_s = delay_s - self.usual_delay_s
+        history = self._lateness
+        if history:
+            _, first_late_s = history[0]
+            if late_s < BEHIND_S - 0.2 or abs(late_s - first_late_s) > 0.3:
+                history.clear()
         if late_s >= BEHIND_S - 0.2:
-            seen.append((now_s, late_s))
-            if len(seen) > 3 and now_s - seen[0][0] > 1:
+            history.append((now_s, late_s))
+            since_s, _ = history[0]
+            if len(history) > 3 and now_s - since_s > 1:
                 self.clock_steps += 1
-                self._move(stamps_s, 0, min(late for _, late in seen))
-                seen.clear()
+                self._move(stamps_s, 0, min(late for _, late in history))
+                history.clear()
 
     def on_our_clock(self, stamp_s: float) -> float:
         """A marker's stamp. It may come from the same app as the EEG, and be on the same wrong clock."""
@@ -128,7 +134,8 @@ class Amplifier:
         by_stamp.add(float(chunk.stamps_s[-1]), self.samples)
         by_arrival.add(lsl.local_clock(), self.samples)
         if by_arrival.ready:
-            self._meters, self.rate_error = (RateMeter(), RateMeter()), None
+            self._meters = (RateMeter(), RateMeter())
+            self.rate_error = None
             self.rate_checks += 1
             for meter, tolerance in ((by_arrival, 0.2), (by_stamp, RATE_TOLERANCE)):
                 if meter.span_s > RateMeter.SPAN_S / 3 and not meter.agrees_with(self.rate_hz, tolerance):

@@ -43,10 +43,12 @@ def channel_faults(eeg_uv: Array, rate_hz: float) -> dict[str, Array]:
     """For each kind of fault, which channels have it."""
     broken = ~np.isfinite(eeg_uv).all(axis=0)
     eeg_uv = np.nan_to_num(eeg_uv, nan=0, posinf=0, neginf=0)
-    pinned = np.maximum((eeg_uv == eeg_uv.max(axis=0)).mean(axis=0), (eeg_uv == eeg_uv.min(axis=0)).mean(axis=0))
-    flat = (pinned > 0.2) & ~broken
+    share_at_top = (eeg_uv == eeg_uv.max(axis=0)).mean(axis=0)
+    share_at_bottom = (eeg_uv == eeg_uv.min(axis=0)).mean(axis=0)
+    flat = (np.maximum(share_at_top, share_at_bottom) > 0.2) & ~broken
     live = ~(flat | broken)
-    noisy, humming = np.zeros((2, len(live)), bool)
+    noisy = np.zeros(len(live), bool)
+    humming = np.zeros(len(live), bool)
     if live.any():
         centred = signal.detrend(eeg_uv[:, live], axis=0)
         frequencies_hz, power = signal.welch(
@@ -66,9 +68,12 @@ def channel_faults(eeg_uv: Array, rate_hz: float) -> dict[str, Array]:
 def _listen(amplifier: Amplifier) -> tuple[Array, int]:
     """A few seconds of EEG in microvolts, and the number of gaps in them."""
     amplifier.open()
-    blocks, gaps, until_s = [], 0, time.monotonic() + LISTEN_S
+    blocks = []
+    gaps = 0
+    until_s = time.monotonic() + LISTEN_S
     while time.monotonic() < until_s:
-        if chunk := amplifier.pull(0.1, round(amplifier.rate_hz / 20) + 1):
+        chunk = amplifier.pull(timeout_s=0.1, at_least=round(amplifier.rate_hz / 20) + 1)
+        if chunk:
             blocks.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
             gaps += len(chunk.breaks)
             amplifier.check_rate(chunk)
@@ -82,7 +87,8 @@ def _listen(amplifier: Amplifier) -> tuple[Array, int]:
 
 
 def _check_stream(checkup: Checkup, amplifier: Amplifier, model: Model | None) -> None:
-    layout, name = amplifier.layout, amplifier.name
+    layout = amplifier.layout
+    name = amplifier.name
     checkup.problems += layout.warnings
     if model:
         try:
@@ -99,13 +105,16 @@ def _check_stream(checkup: Checkup, amplifier: Amplifier, model: Model | None) -
         checkup.problems.append(
             f"There were {gaps} gaps in {LISTEN_S:g} s of {name}. Check its radio link, cable and battery."
         )
-    checkup.problems += filter(None, [unit_warning(eeg_uv, name)])
+    about_unit = unit_warning(eeg_uv, name)
+    if about_unit:
+        checkup.problems.append(about_unit)
     faults = channel_faults(eeg_uv, amplifier.rate_hz)
     labels = np.array(layout.names(layout.eeg))
     for fault, mask in faults.items():
         if mask.any():
             checkup.problems.append(f"{', '.join(labels[mask])} of {name}: {fault}. {_REMEDIES[fault]}")
-    fine = int((~np.any(list(faults.values()), axis=0)).sum())
+    faulty = np.any(list(faults.values()), axis=0)
+    fine = int((~faulty).sum())
     checkup.good.append(f"{fine} of the {len(labels)} EEG channels of {name} look fine, at {amplifier.rate_hz:g} Hz.")
 
 
@@ -124,10 +133,11 @@ def _check_sound(checkup: Checkup) -> None:
 def _check_eeg(checkup: Checkup, settings: SourceSettings, network: bool, model: Model | None) -> None:
     lsl.library(network)
     visible = lsl.search()
-    checkup.streams = [
-        f"{one}: {one.type}, {one.channel_count} channels, {one.rate_hz:g} Hz, {one.format}"
-        for one in (stream.header for stream in visible)
-    ]
+    for stream in visible:
+        header = stream.header
+        checkup.streams.append(
+            f"{header}: {header.type}, {header.channel_count} channels, {header.rate_hz:g} Hz, {header.format}"
+        )
     with closing(Amplifier(lsl.choose_eeg(visible, settings.stream), settings)) as amplifier:
         _check_stream(checkup, amplifier, model)
 
@@ -135,7 +145,8 @@ def _check_eeg(checkup: Checkup, settings: SourceSettings, network: bool, model:
 def examine(source: SourceSettings, network: bool, model_path: Path | None) -> Checkup:
     checkup = Checkup()
     model = load_model(model_path) if model_path else None
-    checkup.problems += model.card.cautions if model else []
+    if model:
+        checkup.problems += model.card.cautions
     for check in (partial(_check_sound, checkup), partial(_check_eeg, checkup, source, network, model)):
         try:
             check()

@@ -4,6 +4,7 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from aadstream.devices.sound_cards import Output, card_name
 from aadstream.errors import InputError
@@ -36,14 +37,16 @@ def _own_file() -> Path:
     return Path(home) / "aadstream" / "levels.json"
 
 
+def _by_device(values: dict[str, Any]) -> dict[str, Calibration]:
+    return {name: build(Calibration, entry) for name, entry in values["devices"].items()}
+
+
 def _read(path: Path) -> dict[str, Calibration]:
     if not path.is_file():
         return {}
     try:
         values = json.loads(path.read_text("utf-8"))
-        return from_versioned(
-            path, values, FORMAT, lambda v: {k: build(Calibration, one) for k, one in v["devices"].items()}
-        )
+        return from_versioned(path, values, FORMAT, _by_device)
     except InputError:
         raise
     except (ValueError, KeyError, AttributeError):
@@ -54,8 +57,12 @@ def read_calibrations() -> dict[str, Calibration]:
     """By the device's full name. Of the user's own and the lab machine's, the later one counts."""
     if os.environ.get("AADSTREAM_LEVELS"):
         return _read(calibrations_file())
-    own, shared = _read(_own_file()), _read(SHARED_FILE)
-    return shared | {name: one for name, one in own.items() if name not in shared or one.date > shared[name].date}
+    own = _read(_own_file())
+    calibrations = _read(SHARED_FILE)
+    for name, calibration in own.items():
+        if name not in calibrations or calibration.date > calibrations[name].date:
+            calibrations[name] = calibration
+    return calibrations
 
 
 def _is_of(name: str, output: Output) -> bool:

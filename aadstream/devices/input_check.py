@@ -26,7 +26,8 @@ class InputCheck:
         power = (energies - self._energies) / (frames - self._frames)
         self._frames = frames
         self._energies = energies.copy()
-        silent = np.sort(self._numbers[power < max(FLOOR_POWER, power.max() * 10 ** (-BELOW_DB / 10))])
+        least_power = max(FLOOR_POWER, power.max() * 10 ** (-BELOW_DB / 10))
+        silent = np.sort(self._numbers[power < least_power])
         if len(silent) == len(power):
             return ["All inputs are silent. Check their gain and cables, and that this program may use the microphone."]
         if not len(silent):

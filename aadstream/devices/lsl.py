@@ -42,10 +42,12 @@ def _users_config() -> Path | None:
 
 def _local_config() -> str:
     """Loopback only, but with the ports and session of the user's own configuration."""
-    ours, theirs = (configparser.ConfigParser(interpolation=None, strict=False) for _ in range(2))
+    ours = configparser.ConfigParser(interpolation=None, strict=False)
+    theirs = configparser.ConfigParser(interpolation=None, strict=False)
     ours.optionxform = theirs.optionxform = str  # type: ignore[assignment]
     ours.read(LOCAL_CONFIG)
-    if path := _users_config():
+    path = _users_config()
+    if path:
         try:
             theirs.read_file(line.strip() for line in path.read_text("utf-8-sig", "replace").splitlines())
         except (configparser.Error, OSError):
@@ -58,7 +60,12 @@ def _local_config() -> str:
             # liblsl answers a bad value by falling back to its defaults, which multicast.
             if value.isdecimal() or (key == "SessionID" and value and "\n" not in value):
                 ours[section][key] = value
-    return "".join(f"[{name}]\n" + "".join(f"{k} = {v}\n" for k, v in ours[name].items()) for name in ours.sections())
+    lines = []
+    for section in ours.sections():
+        lines.append(f"[{section}]\n")
+        for key, value in ours[section].items():
+            lines.append(f"{key} = {value}\n")
+    return "".join(lines)
 
 
 def library(network: bool | None = None) -> Any:
@@ -66,12 +73,13 @@ def library(network: bool | None = None) -> Any:
     try:
         import pylsl
     except (ImportError, RuntimeError, OSError) as error:
-        remedy = (
-            "Install pylsl."
-            if isinstance(error, ImportError)
-            else "On some systems pylsl comes without liblsl. Install that (conda install -c conda-forge liblsl, or "
-            "from github.com/sccn/liblsl/releases), and if it is still not found, name its file in PYLSL_LIB."
-        )
+        if isinstance(error, ImportError):
+            remedy = "Install pylsl."
+        else:
+            remedy = (
+                "On some systems pylsl comes without liblsl. Install that (conda install -c conda-forge liblsl, or "
+                "from github.com/sccn/liblsl/releases), and if it is still not found, name its file in PYLSL_LIB."
+            )
         raise InputError(f"The LSL library cannot be loaded ({' '.join(str(error).split())[:120]}). {remedy}") from None
     if not _scope:
         if not network:
@@ -104,7 +112,8 @@ class RunClock:
     """A run's time, from its first sample. `zero_s` is on LSL's clock, and `perf_zero_s` on `time.perf_counter`."""
 
     def __init__(self, zero_s: float) -> None:
-        self.zero_s, self.perf_zero_s = zero_s, zero_s + time.perf_counter() - local_clock()
+        self.zero_s = zero_s
+        self.perf_zero_s = zero_s + time.perf_counter() - local_clock()
 
     def now_s(self) -> float:
         return local_clock() - self.zero_s
@@ -134,18 +143,22 @@ def search(seconds: float = SEARCH_S) -> list[Visible]:
 
 def not_found(what: str, streams: Sequence[Visible]) -> InputError:
     names = ", ".join(repr(stream.header.name) for stream in streams) or "none"
-    scope = (
-        "The network was searched: check the firewall (UDP 16571, TCP and UDP 16572-16603), or list the "
-        "amplifier's computer under KnownPeers in lsl_api.cfg."
-        if _scope[0]
-        else "Only this machine was searched: pass --network for an amplifier on another computer, and then mind "
-        "the firewall and KnownPeers in lsl_api.cfg."
-    )
+    if _scope[0]:
+        scope = (
+            "The network was searched: check the firewall (UDP 16571, TCP and UDP 16572-16603), or list the "
+            "amplifier's computer under KnownPeers in lsl_api.cfg."
+        )
+    else:
+        scope = (
+            "Only this machine was searched: pass --network for an amplifier on another computer, and then mind "
+            "the firewall and KnownPeers in lsl_api.cfg."
+        )
     return InputError(f"No LSL stream found for {what} (visible: {names}). Start the app that sends it. {scope}")
 
 
 def choose_eeg(streams: Sequence[Visible], wanted: str | None) -> Visible:
-    if not (matches := matching([stream.header for stream in streams], wanted)):
+    matches = matching([stream.header for stream in streams], wanted)
+    if not matches:
         raise not_found(repr(wanted) if wanted else "EEG", streams)
     header = only_match(matches, repr(wanted) if wanted else "as EEG")
     return next(stream for stream in streams if stream.header is header)
@@ -153,7 +166,8 @@ def choose_eeg(streams: Sequence[Visible], wanted: str | None) -> Visible:
 
 def find_eeg(wanted: str | None, wait_s: float) -> tuple[Visible, list[Visible]]:
     """The one stream that matches, and all that are visible."""
-    deadline_s, streams = local_clock() + wait_s, search()
+    deadline_s = local_clock() + wait_s
+    streams = search()
     while not matching([one.header for one in streams], wanted) and local_clock() + SEARCH_S / 2 < deadline_s:
         streams = search()
     return choose_eeg(streams, wanted), streams
@@ -170,11 +184,13 @@ class Inlet:
             self.header = parse_header(self._inlet.info(_CONNECT_S).as_xml())
         except self._errors:
             raise Lost(f"The stream {stream.header.name!r} is visible, but does not answer.") from None
-        self._text = self.header.format == "string"
-        self._most = (
-            256 if self._text else max(1024, min(round(self.header.rate_hz), 2**22 // self.header.channel_count))
-        )
-        self._buffer = None if self._text else np.zeros((self._most, self.header.channel_count), self._inlet.np_dtype)
+        self._is_text = self.header.format == "string"
+        self._buffer: Array | None = None
+        if self._is_text:
+            self._max_samples = 256
+        else:
+            self._max_samples = max(1024, min(round(self.header.rate_hz), 2**22 // self.header.channel_count))
+            self._buffer = np.zeros((self._max_samples, self.header.channel_count), self._inlet.np_dtype)
 
     def clock_offset_s(self) -> float:
         """What to add to its stamps. The first call takes about half a second."""
@@ -194,14 +210,16 @@ class Inlet:
         from pylsl.lib import cf_double64, fmt2pull_chunk, fmt2type
 
         inlet = self._inlet
-        inlet.do_pull_chunk, inlet.value_type = fmt2pull_chunk[cf_double64], fmt2type[cf_double64]
-        inlet.np_dtype, self._buffer = np.float64, np.zeros((self._most, self.header.channel_count))
+        inlet.do_pull_chunk = fmt2pull_chunk[cf_double64]
+        inlet.value_type = fmt2type[cf_double64]
+        inlet.np_dtype = np.float64
+        self._buffer = np.zeros((self._max_samples, self.header.channel_count))
 
     def pull(self, timeout_s: float = 0.0, at_least: int = 1) -> tuple[Array, Array]:
         """Wait for `at_least` samples, then take all there are: values, which the next pull overwrites, and stamps."""
-        least = min(at_least, self._most) if timeout_s else None
+        least = min(at_least, self._max_samples) if timeout_s else None
         try:
-            values, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, self._buffer, least, True)
+            values, stamps_s = self._inlet.pull_chunk(timeout_s, self._max_samples, self._buffer, least, True)
         except self._errors:
             raise Lost(f"The stream {self.header.name!r} is gone.") from None
         except NotImplementedError:
@@ -209,7 +227,7 @@ class Inlet:
             return self.pull(timeout_s, at_least)
         if self.header.format == "int64":
             values = values.astype(np.int64, copy=False)
-        if self._text:
+        if self._is_text:
             values = np.array([[text.decode("utf-8", "replace") for text in row] for row in values], object)
         return values, stamps_s
 
@@ -224,7 +242,12 @@ class Inlet:
 def open_outlet(header: StreamHeader) -> Any:
     pylsl = library()
     info = pylsl.StreamInfo(
-        header.name, header.type, header.channel_count, header.rate_hz, header.format, header.source_id
+        name=header.name,
+        type=header.type,
+        channel_count=header.channel_count,
+        nominal_srate=header.rate_hz,
+        channel_format=header.format,
+        source_id=header.source_id,
     )
     channels = info.desc().append_child("channels")
     for index, label in enumerate(header.labels):

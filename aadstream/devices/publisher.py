@@ -27,12 +27,18 @@ class Publisher:
         for trial in trials:
             self._events += [Event(trial.start_s, 0, trial.side), Event(trial.stop_s, 0, "stop")]
         self._events.sort(key=lambda event: round(event.onset_s, 6))
-        source_id, notes = f"aadstream-{uuid.uuid4().hex[:12]}", {"simulated": str(recording.simulated).lower()}
-        notes |= {"cap": recording.cap, "envelope": recording.envelope, "subject": recording.subject}
+        source_id = f"aadstream-{uuid.uuid4().hex[:12]}"
+        notes = {
+            "simulated": str(recording.simulated).lower(),
+            "cap": recording.cap,
+            "envelope": recording.envelope,
+            "subject": recording.subject,
+        }
         header = eeg_header(name, recording.channels, recording.other_channels, recording.rate_hz, **notes)
         self._eeg = lsl.open_outlet(replace(header, format="double64", source_id=source_id))
-        self._columns = ("marker", DURATION_LABEL)[: 1 + any(event.duration_s for event in self._events)]
-        self._markers = lsl.open_outlet(marker_header(f"{name}-markers", f"{source_id}-markers", self._columns))
+        self._has_durations = any(event.duration_s for event in self._events)
+        columns = ("marker", DURATION_LABEL) if self._has_durations else ("marker",)
+        self._markers = lsl.open_outlet(marker_header(f"{name}-markers", f"{source_id}-markers", columns))
 
     def run(self, stop: threading.Event, wait: bool = True, progress: Progress = no_progress) -> None:
         """With `wait`, nothing is sent until someone listens, so that they get every sample."""
@@ -40,7 +46,8 @@ class Publisher:
             progress("Waiting for a receiver", 0)
             if stop.wait(PUSH_S):
                 return
-        recording, events = self._recording, self._events[::-1]
+        recording = self._recording
+        events = self._events[::-1]
         zero_s = lsl.local_clock()
         for segment in recording.segments:
             for block, times_s in segment.blocks(range(len(recording.columns))):
@@ -62,4 +69,7 @@ class Publisher:
         stop.wait(_LINGER_S)  # closing the outlet discards what its receivers have not read
 
     def _push(self, event: Event, zero_s: float) -> None:
-        self._markers.push_sample([event.text, f"{event.duration_s:g}"][: len(self._columns)], zero_s + event.onset_s)
+        sample = [event.text]
+        if self._has_durations:
+            sample.append(f"{event.duration_s:g}")
+        self._markers.push_sample(sample, zero_s + event.onset_s)

@@ -39,7 +39,9 @@ class StreamResolver:
 
     def __init__(self, found: Found, source: SourceSettings, markers: str | None, steer: str | None) -> None:
         self._steer = steer
-        self._options, self._wanted_markers, self._first = source, markers, found.amplifier.header
+        self._options = source
+        self._wanted_markers = markers
+        self._first = found.amplifier.header
         # A twin that was there from the start is someone else's amplifier.
         self._seen = {one.header.uid for one in found.visible if not one.header.is_markers} - {self._first.uid}
         self._markers: dict[str, tuple[lsl.Inlet, float]] = {}
@@ -89,12 +91,16 @@ class StreamResolver:
                     self._markers[header.uid] = inlet, inlet.clock_offset_s()
 
     def _reconnect(self, visible: list[lsl.Visible]) -> None:
-        first, current = self._first, self.amplifier
-        taken = self._seen | ({current.header.uid} if current else set())
+        first = self._first
+        current = self.amplifier
+        taken = set(self._seen)
+        if current:
+            taken.add(current.header.uid)
         same = [one for one in visible if (one.header.name, one.header.host) == (first.name, first.host)]
         same = [one for one in same if one.header.uid not in taken and not one.header.is_markers]
         if current or (first.name != self._options.stream and first.source_id == self._options.stream):
-            same = [one for one in same if one.header.source_id == (current.header if current else first).source_id]
+            source_id = current.header.source_id if current else first.source_id
+            same = [one for one in same if one.header.source_id == source_id]
         if len(same) > 1:
             self.problem = f"{len(same)} streams are now named {first.name!r}; close all but one"
             return
@@ -115,10 +121,12 @@ class StreamResolver:
 
     def _run(self) -> None:
         resolver = lsl.library().ContinuousResolver(forget_after=2.0)
-        rounds, samples_before, beside = 0, 0, set[str]()
+        rounds = 0
+        samples_before = 0
+        visible_before: set[str] = set()
         while not self._closing.wait(0.25):
             rounds += 1
-            if (self.searching and not self.found) or not rounds % 4:
+            if (self.searching and not self.found) or rounds % 4 == 0:
                 visible = lsl.visible(resolver.results())
                 if self.searching and not self.found:
                     self._reconnect(visible)
@@ -126,10 +134,11 @@ class StreamResolver:
                 ours = self.amplifier
                 samples = ours.samples if ours else 0
                 if ours and not self.searching and not self.found and samples > samples_before:
-                    self._seen |= beside - {ours.header.uid}
-                beside, samples_before = {one.header.uid for one in visible}, samples
+                    self._seen |= visible_before - {ours.header.uid}
+                visible_before = {one.header.uid for one in visible}
+                samples_before = samples
                 self._connect_markers(visible)
-            if not rounds % 20:
+            if rounds % 20 == 0:
                 with contextlib.suppress(lsl.Lost, KeyError):
                     if self.amplifier and not self.searching:
                         self.amplifier.refresh_offset()

@@ -10,7 +10,8 @@ from aadstream.processes import call_apart
 from aadstream.settings.groups import DeviceSettings
 
 INSTALL = "On Debian or Ubuntu: sudo apt install libportaudio2."
-WASAPI, ASIO = "Windows WASAPI", "ASIO"
+WASAPI = "Windows WASAPI"
+ASIO = "ASIO"
 
 
 class NoSound(InputError):
@@ -38,7 +39,8 @@ class Device:
 
 def card_name(full_name: str) -> str:
     """A device's name without the number that ALSA or Windows gives its card, which replugging changes."""
-    return re.sub(r"(?<=\()\d+- ", "", re.sub(r"(?<=hw:)\d+(?=,)", "", full_name))
+    without_alsa_number = re.sub(r"(?<=hw:)\d+(?=,)", "", full_name)
+    return re.sub(r"(?<=\()\d+- ", "", without_alsa_number)
 
 
 def portaudio(*names: str | None) -> Any:
@@ -59,23 +61,34 @@ def list_devices() -> list[Device]:
     apis = [api["name"] for api in sound.query_hostapis()]
     devices = []
     for index, entry in enumerate(sound.query_devices()):
-        channels = entry["max_input_channels"], entry["max_output_channels"]
-        devices.append(
-            Device(index, entry["name"], apis[entry["hostapi"]], *channels, round(entry["default_samplerate"]))
+        device = Device(
+            index=index,
+            name=entry["name"],
+            host_api=apis[entry["hostapi"]],
+            inputs=entry["max_input_channels"],
+            outputs=entry["max_output_channels"],
+            rate_hz=round(entry["default_samplerate"]),
         )
+        devices.append(device)
     for device in list(devices):
-        if len(twins := [other.index for other in devices if device.is_like(other)]) > 1:
+        twins = [other.index for other in devices if device.is_like(other)]
+        if len(twins) > 1:
             devices[device.index] = replace(device, twin=twins.index(device.index) + 1)
     return devices
 
 
 def _default(devices: list[Device], kind: str, beside: Device | None) -> Device:
     """The system's default, but through the host API of `beside`, or else WASAPI: Windows' own choice, MME, is slow."""
-    sound, host_api = portaudio(), beside.host_api if beside else WASAPI
+    sound = portaudio()
+    host_api = beside.host_api if beside else WASAPI
     devices = [device for device in devices if device.host_api == host_api] or devices
     wanted = [beside.index] if beside and host_api == ASIO else []  # ASIO opens one driver at a time
     wanted += [sound.default.device[kind], *(api[f"default_{kind}_device"] for api in sound.query_hostapis())]
-    return next((device for index in wanted for device in devices if device.index == index), devices[0])
+    for index in wanted:
+        for device in devices:
+            if device.index == index:
+                return device
+    return devices[0]
 
 
 def find_device(name: str | None, kind: str, beside: Device | None = None) -> Device:
@@ -96,7 +109,8 @@ def find_device(name: str | None, kind: str, beside: Device | None = None) -> De
     matches = matches or [device for device in devices if name.lower() == device.name.lower()]
     matches = matches or [device for device in devices if card_name(name).lower() == card_name(str(device)).lower()]
     matches = matches or [device for device in devices if all(word in str(device).lower() for word in words)]
-    matches = [device for device in matches if device.host_api == (beside.host_api if beside else WASAPI)] or matches
+    host_api = beside.host_api if beside else WASAPI
+    matches = [device for device in matches if device.host_api == host_api] or matches
     if len(matches) != 1:
         listing = "".join(f"\n  {device}" for device in matches or devices)
         problem = f"{len(matches)} sound {kind} devices match" if matches else f"No sound {kind} device matches"
@@ -142,18 +156,17 @@ def choose_devices(output_name: str | None, input_name: str | None) -> Output:
     else:
         speaker = find_device(output_name, "output")
     first = speaker or microphone
-    alike = (
-        [one for one in list_devices() if one.outputs and card_name(str(one)) == card_name(str(speaker))]
-        if speaker
-        else []
-    )
+    same_cards = []
+    if speaker:
+        card = card_name(str(speaker))
+        same_cards = [device for device in list_devices() if device.outputs and card_name(str(device)) == card]
     return Output(
-        str(speaker) if speaker else None,
-        min(2, speaker.outputs) if speaker else 2,
-        str(microphone) if microphone else None,
-        microphone.inputs if microphone else None,
-        first.rate_hz if first else None,
-        len(alike) > 1,
+        device=str(speaker) if speaker else None,
+        channels=min(2, speaker.outputs) if speaker else 2,
+        input_device=str(microphone) if microphone else None,
+        inputs=microphone.inputs if microphone else None,
+        rate_hz=first.rate_hz if first else None,
+        one_of_several=len(same_cards) > 1,
     )
 
 

@@ -22,7 +22,8 @@ class BandPass:
 
     def __init__(self, band_hz: tuple[float, float], rate_hz: float, channels: int, hop_samples: int) -> None:
         sections = design_bandpass(band_hz, rate_hz)
-        self._order = order = 2 * len(sections)
+        order = 2 * len(sections)
+        self._order = order
         identity = np.eye(order + hop_samples)
         state = identity[:order].reshape(len(sections), 2, -1)
         output, state = signal.sosfilt(sections, identity[order:], axis=0, zi=state)

@@ -39,8 +39,10 @@ class GapFinder:
             self._recent.write(stamps_s[:, None])
             return []
         steps = np.append(first_s, later)
-        breaks, done = [], 0
-        for index in ((steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)).nonzero()[0].tolist():
+        unusual = (steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)
+        breaks = []
+        done = 0
+        for index in unusual.nonzero()[0].tolist():
             self._recent.write(stamps_s[done:index, None])
             done = index
             if steps[index] < 0 or steps[index] - self._period_s > self._tolerance_s():
@@ -70,7 +72,8 @@ class RateMeter:
     def add(self, time_s: float, count: int) -> None:
         """`count` samples had come by `time_s`."""
         if self._times and time_s - self._times[-1] > self.SPAN_S / 2:  # a long pause says nothing of the rate
-            self._times, self._counts = [], []
+            self._times = []
+            self._counts = []
         if not self._times or time_s - self._times[-1] > 0.02:
             self._times.append(time_s)
             self._counts.append(count)
@@ -85,7 +88,8 @@ class RateMeter:
 
     def _rates_hz(self) -> Array:
         """Over every stretch of half a second."""
-        times, counts = np.array(self._times), np.array(self._counts)
+        times = np.array(self._times)
+        counts = np.array(self._counts)
         later = np.searchsorted(times, times + 0.5)
         earlier = np.flatnonzero(later < len(times))
         later = later[earlier]
@@ -112,21 +116,29 @@ class SampleClock:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._count = 0
-        self._weight = self._mean_x = self._mean_y = self._xx = self._xy = 0.0
+        self._weight = 0.0
+        # The line's x is the time by the declared rate, and its y is how far the stamps are ahead of that.
+        self._mean_x = 0.0
+        self._mean_y = 0.0
+        self._variance_x = 0.0
+        self._covariance = 0.0
 
     def process(self, stamps_s: Array) -> Array:
         count = len(stamps_s)
         if not count:
             return stamps_s
         self._count += count
-        nominal_s, span_s = self._count / self._rate_hz, count / self._rate_hz
+        nominal_s = self._count / self._rate_hz
+        span_s = count / self._rate_hz
         self._weight = self._weight * math.exp(-span_s / self.MEMORY_S) + span_s
         share = span_s / self._weight
-        x, y = nominal_s - self._mean_x, float(stamps_s[-1]) - nominal_s - self._mean_y
+        x = nominal_s - self._mean_x
+        y = float(stamps_s[-1]) - nominal_s - self._mean_y
         self._mean_x += share * x
         self._mean_y += share * y
-        self._xx = (1 - share) * (self._xx + share * x * x)
-        self._xy = (1 - share) * (self._xy + share * x * y)
-        slope = self._xy / (self._xx + 0.1)  # the 0.1 s² steadies the start
-        last_s, period_s = nominal_s + self._mean_y + slope * (nominal_s - self._mean_x), (1 + slope) / self._rate_hz
+        self._variance_x = (1 - share) * (self._variance_x + share * x * x)
+        self._covariance = (1 - share) * (self._covariance + share * x * y)
+        slope = self._covariance / (self._variance_x + 0.1)  # the 0.1 s² steadies the start
+        last_s = nominal_s + self._mean_y + slope * (nominal_s - self._mean_x)
+        period_s = (1 + slope) / self._rate_hz
         return last_s + np.arange(1.0 - count, 1.0) * period_s

@@ -92,7 +92,8 @@ class FrontEnd:
     ) -> None:
         check_range("The EEG's rate", input_hz, limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz")
         check_range("The number of EEG channels", len(positions), 2, limits.MAX_CHANNELS)
-        self._channels = channels = len(positions)
+        channels = len(positions)
+        self._channels = channels
         hop = settings.hop_samples
         self.resampler = Resampler(input_hz, settings.rate_hz, channels + extra, hop)
         self.bandpass = BandPass(settings.band_hz, settings.rate_hz, channels + extra, hop)
@@ -127,18 +128,25 @@ class FrontEnd:
         samples = self.bandpass.process(resampled)
         eeg = samples[:, :channels]
         slot = self._hops % BLOCK_HOPS
-        self._resampled[slot], self._filtered[slot] = resampled[:, :channels], eeg
+        self._resampled[slot] = resampled[:, :channels]
+        self._filtered[slot] = eeg
         self._hops += 1
 
         referenced, fault = self._reference(eeg)
-        np.multiply(referenced, 0.0 if fault == WARMUP or not self.scale.value else 1 / self.scale.value, eeg)
-        self._block_was_clean &= not fault
+        gain = 0.0 if fault == WARMUP or not self.scale.value else 1 / self.scale.value
+        np.multiply(referenced, gain, out=eeg)
+        if fault:
+            self._block_was_clean = False
         if slot == BLOCK_HOPS - 1:
             self._review_block()
-        return samples, self._too_many() or fault or ("the EEG is far smaller than before" if self._collapsed else "")
+        fault = self._too_many() or fault
+        if not fault and self._collapsed:
+            fault = "the EEG is far smaller than before"
+        return samples, fault
 
     def _reference(self, eeg: Array) -> tuple[Array, str]:
-        scale, warm = self.scale.value, min(len(self.scale), (self._hops - 1) // BLOCK_HOPS) >= WARMUP_BLOCKS
+        scale = self.scale.value
+        warm = min(len(self.scale), (self._hops - 1) // BLOCK_HOPS) >= WARMUP_BLOCKS
         referenced = eeg - eeg @ self._mean
         # No single sample can be a jump, nor the whole a movement, while the total energy is this low.
         quiet = np.vdot(referenced, referenced) < min(JUMP**2, MOVEMENT**2 * eeg.size / 2) * scale**2
@@ -150,7 +158,8 @@ class FrontEnd:
             self.bad.mark(peaks > JUMP * typical, "jumping")
         referenced = self.bad.repaired(eeg)
         referenced = referenced - referenced @ self._mean
-        if fault := self._too_many():
+        fault = self._too_many()
+        if fault:
             return referenced, fault
         if not warm:
             return referenced, WARMUP
@@ -162,7 +171,8 @@ class FrontEnd:
         if not self.bad.too_many:
             return ""
         reasons = list(self.bad.reasons.values())
-        return f"{len(reasons)} of {self._channels} channels are bad ({max(sorted(set(reasons)), key=reasons.count)})"
+        commonest = max(sorted(set(reasons)), key=reasons.count)
+        return f"{len(reasons)} of {self._channels} channels are bad ({commonest})"
 
     def _review_block(self) -> None:
         raw = self._resampled.reshape(-1, self._channels)
@@ -176,13 +186,14 @@ class FrontEnd:
             block = self._filtered.reshape(-1, self._channels)
             block = block - (block @ (live / live.sum()))[:, None]
             power = np.einsum("sc,sc->c", block, block) / len(block)
-            middle = float(np.sort(power[live])[live.sum() // 2])
+            median_power = float(np.sort(power[live])[live.sum() // 2])
             # Once settled, the scale learns only from clean EEG, so lasting rubbish never becomes the norm.
-            self._collapsed = middle < (self.scale.value / MOVEMENT) ** 2
-            if middle > 0 and ((self._block_was_clean and not self._collapsed) or len(self.scale) < SETTLED_BLOCKS):
-                self.scale.add(middle)
+            self._collapsed = median_power < (self.scale.value / MOVEMENT) ** 2
+            clean = self._block_was_clean and not self._collapsed
+            if median_power > 0 and (clean or len(self.scale) < SETTLED_BLOCKS):
+                self.scale.add(median_power)
             if self.scale.value:
                 self.levels = np.where(flat, 0.0, np.sqrt(power) / self.scale.value)
-                self._noisy_for = (self._noisy_for + 1) * (self.levels > NOISY)
+                self._noisy_for = np.where(self.levels > NOISY, self._noisy_for + 1, 0)
                 self.bad.mark(self._noisy_for >= NOISY_BLOCKS, "noisy")
         self._block_was_clean = True

@@ -19,7 +19,8 @@ class RunningScale:
 
     def add(self, power: float) -> None:
         if len(self._by_age) == self._length:
-            del self._by_size[bisect.bisect_left(self._by_size, self._by_age.popleft())]
+            oldest = self._by_age.popleft()
+            del self._by_size[bisect.bisect_left(self._by_size, oldest)]
         self._by_age.append(power)
         bisect.insort(self._by_size, power)
         self.value = math.sqrt(self._by_size[len(self._by_size) // 2])
