@@ -53,8 +53,11 @@ class Sphere:
         orders = np.arange(int(1.1 * ka[-1]) + 16)[:, None]
         order, size = np.broadcast_arrays(orders, ka)
         matters = order < 1.1 * size + 16  # higher terms vanish, but overflow on the way
-        order, size = order[matters], size[matters]
-        slope = special.spherical_jn(order, size, True) - 1j * special.spherical_yn(order, size, True)
+        order = order[matters]
+        size = size[matters]
+        bessel_slope = special.spherical_jn(order, size, derivative=True)
+        neumann_slope = special.spherical_yn(order, size, derivative=True)
+        slope = bessel_slope - 1j * neumann_slope
         terms = np.zeros(matters.shape, complex)
         terms[matters] = (2 * order + 1) * 1j ** (order - 1) / (size**2 * slope)
         cosines = directions @ unit_vectors(self.azimuths_deg).T
@@ -82,12 +85,17 @@ class SofaHead:
         measured = self.measured
         nearest = self._nearest(directions)
         if rate_hz != measured.rate_hz:
-            padded = np.pad(nearest, ((0, 0), (round(ONSET_S * measured.rate_hz),) * 2, (0, 0)))
+            padding = round(ONSET_S * measured.rate_hz)
+            padded = np.pad(nearest, ((0, 0), (padding, padding), (0, 0)))
             nearest = np.stack([soxr.resample(one, measured.rate_hz, rate_hz) for one in padded])
-        some = measured.responses[:: max(1, len(measured.responses) // 50), :, :2]
-        some = self._nearest(unit_vectors(self.level_deg))[:, :, :2] if self.level_deg else some
-        spectra = np.abs(np.fft.rfft(some, max(some.shape[1], 512), axis=1))
-        speech = np.fft.rfftfreq(max(some.shape[1], 512), 1 / measured.rate_hz) <= 1500
+        if self.level_deg:
+            reference = self._nearest(unit_vectors(self.level_deg))[:, :, :2]
+        else:
+            step = max(1, len(measured.responses) // 50)
+            reference = measured.responses[::step, :, :2]
+        fft_size = max(reference.shape[1], 512)
+        spectra = np.abs(np.fft.rfft(reference, fft_size, axis=1))
+        speech = np.fft.rfftfreq(fft_size, 1 / measured.rate_hz) <= 1500
         level = np.sqrt(np.mean(spectra[:, speech] ** 2))
         return np.asarray(nearest * measured.rate_hz / rate_hz / level)
 

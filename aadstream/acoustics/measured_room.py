@@ -34,8 +34,9 @@ def _read_pair(paths: Sequence[Path], angles_deg: tuple[float, float]) -> Measur
                 f"{file.path} has {file.channels} channels and lasts {file.seconds:.1f} s. --room takes two impulse "
                 f"responses of at most {LONGEST_S:g} s, both through the same two or more microphones."
             )
-    each = [file.head(files[0].rate_hz, LONGEST_S) for file in files]
-    responses = np.array([np.pad(one, ((0, max(map(len, each)) - len(one)), (0, 0))) for one in each], float)
+    sounds = [file.head(files[0].rate_hz, LONGEST_S) for file in files]
+    taps = max(len(sound) for sound in sounds)
+    responses = np.array([np.pad(sound, ((0, taps - len(sound)), (0, 0))) for sound in sounds], float)
     power = (responses[:, :, :2] ** 2).sum(axis=1)
     if not power.all():
         raise InputError(f"{paths[int(power.min(axis=1).argmin())]} is silent at an ear. Measure or export it again.")
@@ -58,6 +59,8 @@ def load_room(paths: Sequence[Path], angles_deg: tuple[float, float], turns_deg:
         raise InputError("Two responses cannot follow a turning head. Give --room a SOFA file, or leave it out.")
     else:
         measured = _read_pair(paths, angles_deg)
-    size = np.abs(measured.responses).max(axis=(0, 2))
-    start = max(0, int(np.argmax(size > 0.05 * size.max())) - round(ONSET_S * measured.rate_hz))
-    return MeasuredRoom(SofaHead(replace(measured, responses=measured.responses[:, start:]), angles_deg))
+    peaks = np.abs(measured.responses).max(axis=(0, 2))
+    onset = int(np.argmax(peaks > 0.05 * peaks.max()))
+    start = max(0, onset - round(ONSET_S * measured.rate_hz))
+    trimmed = replace(measured, responses=measured.responses[:, start:])
+    return MeasuredRoom(SofaHead(trimmed, level_deg=angles_deg))

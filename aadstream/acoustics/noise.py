@@ -19,15 +19,20 @@ BABBLE = "babble"
 LONGEST_S = 30.0
 """So much of a file is used, and then repeated."""
 _DIRECTIONS = evenly_spread(8)
-_COPIES, _RING_S, _JOIN_S = 8, 0.25, 0.05
+_COPIES = 8
+_RING_S = 0.25
+_JOIN_S = 0.05
 
 
 def _babble(rate_hz: int) -> Array:
     """The demo's two voices, each at four other speeds and so at other pitches, one after another."""
     voices = [AudioFile(path).head(rate_hz, 32)[:, 0] for path in DEMO_TALKERS]
-    pieces = [np.array_split(voice / voice.std(), 8) for voice in voices]
-    speeds = (0.82, 1.12, 0.9, 1.22)
-    return np.concatenate([soxr.resample(one[2 * i], speed, 1) for i, speed in enumerate(speeds) for one in pieces])
+    pieces_by_voice = [np.array_split(voice / voice.std(), 8) for voice in voices]
+    resampled = []
+    for index, speed in enumerate((0.82, 1.12, 0.9, 1.22)):
+        for pieces in pieces_by_voice:
+            resampled.append(soxr.resample(pieces[2 * index], speed, 1))
+    return np.concatenate(resampled)
 
 
 def open_noise(name: str, rate_hz: int) -> tuple[Array, str]:
@@ -53,14 +58,17 @@ def diffuse_noise(sound: Array, head: Head, rate_hz: int) -> Array:
     """
     sound = sound.copy()
     join = round(_JOIN_S * rate_hz)
-    size, rising = fft.prev_fast_len(len(sound) - join, real=True), np.sqrt(np.linspace(0, 1, join))
+    size = fft.prev_fast_len(len(sound) - join, real=True)
+    rising = np.sqrt(np.linspace(0, 1, join))
     sound[:join] = sound[:join] * rising + sound[size : size + join] * rising[::-1]
-    responses, rng = head.responses(_DIRECTIONS, rate_hz), np.random.default_rng(0)
+    responses = head.responses(_DIRECTIONS, rate_hz)
+    rng = np.random.default_rng(0)
     decay = 10 ** (-3 * np.linspace(0, 1, round(_RING_S * rate_hz)))[:, None]
     around = np.zeros((size, head.microphones), np.float32)
     for start in (np.arange(_COPIES) + rng.uniform(0, 0.5, _COPIES)) / _COPIES:
         echoes = rng.standard_normal((len(responses), len(decay), 1), np.float32) * decay
         ring = signal.oaconvolve(echoes.astype(np.float32), responses.astype(np.float32), axes=1).sum(axis=0)
         around[(int(start * size) + np.arange(len(ring))) % size] += ring
-    result = fft.irfft(fft.rfft(around, axis=0) * fft.rfft(sound[:size].astype(np.float32))[:, None], size, axis=0)
+    sound_spectrum = fft.rfft(sound[:size].astype(np.float32))
+    result = fft.irfft(fft.rfft(around, axis=0) * sound_spectrum[:, None], size, axis=0)
     return np.asarray(result / result[:, :2].std())

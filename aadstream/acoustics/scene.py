@@ -51,10 +51,12 @@ class Scene:
         noise = np.random.default_rng(0).standard_normal((round(FIT_S * self.rate_hz), 1))
         shape = np.vstack([speech_high_pass(self.rate_hz), signal.butter(1, 500, fs=self.rate_hz, output="sos")])
         sounds = self.fit or [signal.sosfilt(shape, noise, axis=0)] * 2
-        left, right = (
-            signal.oaconvolve(sound, self.responses[index], axes=0) if sound.shape[1] == 1 else sound
-            for index, sound in enumerate(sounds)
-        )
+        at_microphones = []
+        for index, sound in enumerate(sounds):
+            if sound.shape[1] == 1:
+                sound = signal.oaconvolve(sound, self.responses[index], axes=0)
+            at_microphones.append(sound)
+        left, right = at_microphones
         return left, right
 
     def talker_filters(self, separate: bool, turn_deg: float = 0.0) -> list[Array]:
@@ -62,7 +64,9 @@ class Scene:
         responses = self.responses
         if turn_deg:
             responses = [self.room.response(self.head, angle, self.rate_hz, turn_deg) for angle in self.angles_deg]
-        return [(apart(one, index) if separate else one)[:, None] for index, one in enumerate(responses)]
+        if separate:
+            responses = [apart(response, index) for index, response in enumerate(responses)]
+        return [response[:, None] for response in responses]
 
 
 def apart(sound: Array, index: int) -> Array:

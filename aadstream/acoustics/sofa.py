@@ -15,8 +15,10 @@ from aadstream.signals import Array
 MAX_VALUES = 2**28
 DISTANCE_M = 1.5
 """Of a direction's responses, the one measured nearest this distance is used."""
-SAME_DEG, SAME_M = 0.5, 0.02
-AHEAD, UP = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+SAME_DEG = 0.5
+SAME_M = 0.02
+AHEAD = (1.0, 0.0, 0.0)
+UP = (0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def _pointing(file: Any, name: str, default: tuple[float, ...], spherical: bool)
 def _axes(file: Any, whose: str) -> Array:
     """`(1 or measurements, 3, 3)`: ahead, left and up of the `Listener` or `Source`, as rows. Up is typed as View."""
     spherical = f"{whose}View" in file and _is_spherical(file[f"{whose}View"])
-    ahead, up = _pointing(file, f"{whose}View", AHEAD, spherical), _pointing(file, f"{whose}Up", UP, spherical)
+    ahead = _pointing(file, f"{whose}View", AHEAD, spherical)
+    up = _pointing(file, f"{whose}Up", UP, spherical)
     left = np.cross(up, ahead)
     axes = np.stack(np.broadcast_arrays(ahead, left, np.cross(ahead, left)), axis=1)
     lengths = np.linalg.norm(axes, axis=2, keepdims=True)
@@ -76,7 +79,8 @@ def _responses(file: Any) -> tuple[Array, Array]:
     """`(measurements, emitters, taps, mics)`, and their delays in samples, `(measurements, emitters, mics)`."""
     if file["Data.IR"].size > MAX_VALUES:
         raise ValueError(f"Data.IR has more than {MAX_VALUES} values")
-    values, delays = np.asarray(file["Data.IR"], float), np.asarray(file.get("Data.Delay", 0.0), float)
+    values = np.asarray(file["Data.IR"], float)
+    delays = np.asarray(file.get("Data.Delay", 0.0), float)
     if values.ndim == 3:
         values = values[..., None]
     elif values.shape[3] != len(_points(file, "EmitterPosition")):  # MultiSpeakerBRIR has emitters before taps
@@ -91,7 +95,8 @@ def _seen_by_listener(file: Any, count: int, emitters: int) -> tuple[Array, Arra
     if "SourcePosition" not in file:
         raise ValueError("it has no SourcePosition")
     source = _points(file, "SourcePosition", "spherical").reshape(-1, 1, 3)
-    listener, axes = _points(file, "ListenerPosition").reshape(-1, 1, 3), _axes(file, "Listener")
+    listener = _points(file, "ListenerPosition").reshape(-1, 1, 3)
+    axes = _axes(file, "Listener")
     offsets = _points(file, "EmitterPosition")
     offsets = offsets.reshape(len(offsets), -1, 3).swapaxes(0, 1)
     if emitters == 1:  # the drivers of one loudspeaker
@@ -136,7 +141,8 @@ def _microphone_order(responses: Array, directions: Array, places: Array) -> lis
     lean = directions[:, 1] @ (power / power.sum(axis=1, keepdims=True) - 1 / power.shape[1])
     half = len(lean) // 2
     by_side = np.argsort(-lean, kind="stable")
-    left, right = (sorted(side, key=lambda m: (-places[m, 0], m)) for side in (by_side[:half], by_side[half:]))
+    left = sorted(by_side[:half], key=lambda mic: (-places[mic, 0], mic))
+    right = sorted(by_side[half:], key=lambda mic: (-places[mic, 0], mic))
     return [int(microphone) for pair in zip(left, right, strict=True) for microphone in pair]
 
 
@@ -150,7 +156,8 @@ def read_sofa(path: Path) -> MeasuredHead:
         with h5py.File(path, "r") as file:
             responses, delays = _responses(file)
             count, emitters, taps, mics = responses.shape
-            responses, delays = responses.reshape(-1, taps, mics), delays.reshape(-1, mics)
+            responses = responses.reshape(-1, taps, mics)
+            delays = delays.reshape(-1, mics)
             rate_hz = float(np.ravel(file["Data.SamplingRate"])[0])
             directions, facing = _seen_by_listener(file, count, emitters)
             places = _points(file, "ReceiverPosition")
@@ -166,7 +173,9 @@ def read_sofa(path: Path) -> MeasuredHead:
         raise InputError(f"{path} has a source in no direction from the listener. Mend its SourcePosition.")
     directions = directions / distances_m[:, None]
     kept = _one_for_each_direction(path, directions, distances_m, facing)
-    directions, responses, delays = directions[kept], responses[kept], delays[kept]
+    directions = directions[kept]
+    responses = responses[kept]
+    delays = delays[kept]
     usable = np.isfinite(responses).all() and responses.any(axis=1).all()
     if not usable or mics % 2 or mics > limits.MAX_MICROPHONES or not np.ptp(delays) < rate_hz:
         raise InputError(f"{path} must hold finite, non-silent responses of microphones in left/right pairs.")

@@ -67,7 +67,10 @@ class Passage:
 def _dry_blocks(passages: Sequence[Passage], rate_hz: int, start_s: float) -> Iterator[Array]:
     position = round(start_s * rate_hz)
     for passage in passages:
-        while (silent := min(rate_hz, round(passage.start_s * rate_hz) - position)) > 0:
+        while True:
+            silent = min(rate_hz, round(passage.start_s * rate_hz) - position)
+            if silent <= 0:
+                break
             position += silent
             yield np.zeros((silent, 2), np.float32)
         if passage.stop_s * rate_hz <= position:
@@ -75,7 +78,10 @@ def _dry_blocks(passages: Sequence[Passage], rate_hz: int, start_s: float) -> It
         offset_s = max(0.0, passage.offset_s + position / rate_hz - passage.start_s)
         files = [Frames(voice.sound.blocks(rate_hz, start_s=offset_s, loop=True), 1) for voice in passage.voices]
         gains = np.array([voice.gain for voice in passage.voices])
-        while (count := round(min(rate_hz // 4, passage.stop_s * rate_hz - position))) > 0:
+        while True:
+            count = round(min(rate_hz // 4, passage.stop_s * rate_hz - position))
+            if count <= 0:
+                break
             position += count
             yield np.hstack([file.take(count) for file in files]) * gains
 

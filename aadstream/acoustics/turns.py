@@ -29,15 +29,21 @@ class Turns:
 
     def weights(self, times_s: Array) -> dict[float, Array]:
         """How much each direction counts at these times. Those that do not count are left out."""
-        starts_s, facing = np.array([-1.0, *self.times_s]), np.array([0.0, 0.0, *self.angles_deg])
+        starts_s = np.array([-1.0, *self.times_s])
+        facing = np.array([0.0, 0.0, *self.angles_deg])
         turn = np.searchsorted(starts_s, times_s, "right") - 1
         lengths_s = np.minimum(TURN_S, np.diff(starts_s, append=np.inf))
         done = np.minimum((times_s - starts_s[turn]) / lengths_s[turn], 1)
-        old, new = facing[turn], facing[turn + 1]
-        weights = {
-            angle: (1 - done) * (old == angle) + done * (new == angle) for angle in np.union1d(old, new).tolist()
-        }
-        return {angle: weight for angle, weight in weights.items() if weight.any()}
+        old = facing[turn]
+        new = facing[turn + 1]
+        weights = {}
+        for angle in np.union1d(old, new).tolist():
+            fading_out = np.where(old == angle, 1 - done, 0.0)
+            fading_in = np.where(new == angle, done, 0.0)
+            weight = fading_out + fading_in
+            if weight.any():
+                weights[angle] = weight
+        return weights
 
 
 def read_turns(path: Path) -> Turns:
@@ -46,7 +52,8 @@ def read_turns(path: Path) -> Turns:
     table = read_table(path, {"time_s": ("onset", "start", "t", "seconds"), "angle_deg": angles})
     turns: dict[float, float] = {}
     for row in table.rows:
-        time_s, angle_deg = table.number(row, "time_s", SECONDS), table.number(row, "angle_deg", _DEGREES)
+        time_s = table.number(row, "time_s", SECONDS)
+        angle_deg = table.number(row, "angle_deg", _DEGREES)
         if time_s < 0 or time_s in turns or abs(angle_deg) > 180:
             raise table.error(row, "give each time from 0 on once, with an angle from -180 to 180. Left is positive.")
         turns[time_s] = float(round(angle_deg))
@@ -59,15 +66,28 @@ class TurningRenderer:
     """The talkers fade from one direction's responses into the next's. What is in the room already rings out."""
 
     def __init__(self, filters: Mapping[float, Sequence[Array]], turns: Turns, rate_hz: int, block_frames: int) -> None:
-        self._filters, self._turns, self._rate_hz, self._block_frames = filters, turns, rate_hz, block_frames
+        self._filters = filters
+        self._turns = turns
+        self._rate_hz = rate_hz
+        self._block_frames = block_frames
         self._ringing: dict[float, tuple[Renderer, int]] = {}
+        """By direction: its renderer, and the frame at which that has rung out."""
 
     def process(self, dry: Array, position: int) -> list[Array]:
         """`position` is the number of the block's first frame."""
         weights = self._turns.weights((position + np.arange(len(dry))) / self._rate_hz)
         for angle in weights:
-            renderer = self._ringing.get(angle, (None,))[0] or Renderer(self._filters[angle], self._block_frames)
-            self._ringing[angle] = renderer, position + len(dry) + len(self._filters[angle][0])
-        self._ringing = {angle: entry for angle, entry in self._ringing.items() if entry[1] > position}
-        parts = [one.process(dry * np.c_[weights.get(angle, 0.0)]) for angle, (one, _) in self._ringing.items()]
-        return [sum(each[1:], each[0]) for each in zip(*parts, strict=True)]
+            if angle in self._ringing:
+                renderer, _ = self._ringing[angle]
+            else:
+                renderer = Renderer(self._filters[angle], self._block_frames)
+            taps = len(self._filters[angle][0])
+            self._ringing[angle] = renderer, position + len(dry) + taps
+        by_direction = []
+        for angle, (renderer, end) in list(self._ringing.items()):
+            if end > position:
+                weight = np.reshape(weights.get(angle, 0.0), (-1, 1))
+                by_direction.append(renderer.process(dry * weight))
+            else:
+                del self._ringing[angle]
+        return [sum(parts[1:], parts[0]) for parts in zip(*by_direction, strict=True)]

@@ -14,7 +14,8 @@ from aadstream.signals import Array
 BACKGROUND_SOURCES = 80
 BACKGROUND_UV = 14.0
 SENSOR_UV = 1.5
-ALPHA_UV, BETA_UV = 9.0, 4.5
+ALPHA_UV = 9.0
+BETA_UV = 4.5
 LATERALISATION = 0.125
 """The rhythms' log amplitude rises by this much on the attended side, and falls by it on the other."""
 RESPONSE_UV = 0.22
@@ -30,11 +31,12 @@ class _Filter:
 
     def __init__(self, numerator: Array, denominator: Array, channels: int, unit_power: bool = True) -> None:
         impulse = signal.lfilter(numerator, denominator, signal.unit_impulse(2**15))
-        self._taps = numerator / (np.linalg.norm(impulse) if unit_power else 1), denominator
+        self._numerator = numerator / (np.linalg.norm(impulse) if unit_power else 1)
+        self._denominator = denominator
         self._state = np.zeros((max(len(numerator), len(denominator)) - 1, channels))
 
     def __call__(self, block: Array) -> Array:
-        result, self._state = signal.lfilter(*self._taps, block, axis=0, zi=self._state)
+        result, self._state = signal.lfilter(self._numerator, self._denominator, block, axis=0, zi=self._state)
         return np.asarray(result)
 
 
@@ -64,11 +66,12 @@ class Listener:
         self.channels = tuple(cap)
         places = np.array(list(cap.values()))
         self._places = places / np.linalg.norm(places, axis=1, keepdims=True)
-        self._own = own = np.random.default_rng([1, person])
+        person_rng = np.random.default_rng([1, person])
+        self._person_rng = person_rng
         self._noise = np.random.default_rng([2, person, session])
 
-        centres = own.standard_normal((BACKGROUND_SOURCES, 3)) + np.array([0, 0, 0.6])
-        background = np.stack([self._spread(centre, own.uniform(0.25, 0.9)) for centre in centres])
+        centres = person_rng.standard_normal((BACKGROUND_SOURCES, 3)) + np.array([0, 0, 0.6])
+        background = np.stack([self._spread(centre, person_rng.uniform(0.25, 0.9)) for centre in centres])
         self._background = BACKGROUND_UV * background / np.sqrt((background**2).sum(axis=0).mean())
         # Left and right alpha, left and right beta, then midline alpha and beta that ignore attention.
         self._rhythms = np.stack(
@@ -81,25 +84,28 @@ class Listener:
                 BETA_UV * self._near("Cz", 0.6),
             ]
         )
-        alpha_hz = own.normal(10, 0.7)
+        alpha_hz = person_rng.normal(10, 0.7)
         self._alpha = _rhythm(alpha_hz - 1.5, alpha_hz + 1.5, rate_hz)
         self._beta = _rhythm(15, 29, rate_hz)
-        self._lean = self._effects.attention * LATERALISATION * own.lognormal(0, 0.15) * np.array([1, -1, 1, -1, 0, 0])
-        self._pink, self._wander = _pink(rate_hz, BACKGROUND_SOURCES), _decay(3.0, rate_hz, 6)
+        lateralisation = self._effects.attention * LATERALISATION * person_rng.lognormal(0, 0.15)
+        self._lean = lateralisation * np.array([1, -1, 1, -1, 0, 0])
+        self._pink = _pink(rate_hz, BACKGROUND_SOURCES)
+        self._wander = _decay(3.0, rate_hz, 6)
 
-        lags_s = np.arange(round(0.4 * rate_hz)) / rate_hz - own.normal(0, 0.008)
+        lags_s = np.arange(round(0.4 * rate_hz)) / rate_hz - person_rng.normal(0, 0.008)
         peaks = ((0.05, 0.015, 0.5), (0.1, 0.022, -1.0), (0.18, 0.035, 0.45))  # P1, N1 and P2
         kernel = sum(size * np.exp(-0.5 * ((lags_s - at) / width) ** 2) for at, width, size in peaks)
-        self._response = _Filter(np.asarray(kernel - np.mean(kernel)) * 256 / rate_hz, np.ones(1), 1, False)
-        self._auditory = self._effects.tracking * RESPONSE_UV * own.lognormal(0, 0.15) * self._near("FCz", 0.7)
-        self._envelope_level = _decay(10.0, rate_hz, 2, False)
-        self._envelope_weight = _decay(10.0, rate_hz, 1, False)
+        response_taps = np.asarray(kernel - np.mean(kernel)) * 256 / rate_hz
+        self._response = _Filter(response_taps, np.ones(1), channels=1, unit_power=False)
+        self._auditory = self._effects.tracking * RESPONSE_UV * person_rng.lognormal(0, 0.15) * self._near("FCz", 0.7)
+        self._envelope_level = _decay(10.0, rate_hz, channels=2, unit_power=False)
+        self._envelope_weight = _decay(10.0, rate_hz, channels=1, unit_power=False)
 
-        self._blink = _Filter(np.hanning(round(0.3 * rate_hz)), np.ones(1), 1, False)
+        self._blink = _Filter(np.hanning(round(0.3 * rate_hz)), np.ones(1), channels=1, unit_power=False)
         self._eyelids = 130 * self._spread(np.array([0, 1, -0.2]), 0.42)
-        self._glance = _decay(0.3, rate_hz, 1, False)
+        self._glance = _decay(0.3, rate_hz, channels=1, unit_power=False)
         self._eyes = self._effects.gaze * np.stack([self._spread(np.array([x, 1, -0.3]), 0.3) for x in (-0.9, 0.9)])
-        self._mains_uv = own.uniform(2, 12, len(cap))
+        self._mains_uv = person_rng.uniform(2, 12, len(cap))
         self._offsets_uv = self._noise.uniform(-2000, 2000, len(cap))
         self._count = 0
         self.begin_trial()
@@ -109,7 +115,8 @@ class Listener:
         return np.asarray(np.exp((cosines - 1) / width**2))
 
     def _near(self, label: str, width: float) -> Array:
-        return self._spread(self._places[self.channels.index(label)] + self._own.normal(0, 0.07, 3), width)
+        centre = self._places[self.channels.index(label)] + self._person_rng.normal(0, 0.07, 3)
+        return self._spread(centre, width)
 
     def begin_trial(self) -> None:
         """Draw the gains that hold for one trial."""
@@ -122,10 +129,10 @@ class Listener:
 
         `prominence` scales the response to each talker, as when one is turned down.
         """
-        count, noise = len(envelopes), self._noise
-        eeg = (
-            self._pink(noise.standard_normal((count, BACKGROUND_SOURCES))) * self._background_gains
-        ) @ self._background
+        count = len(envelopes)
+        noise = self._noise
+        sources = self._pink(noise.standard_normal((count, BACKGROUND_SOURCES))) * self._background_gains
+        eeg = sources @ self._background
         rhythms = np.empty((count, 6))
         rhythms[:, [0, 1, 4]] = self._alpha(noise.standard_normal((count, 3)))
         rhythms[:, [2, 3, 5]] = self._beta(noise.standard_normal((count, 3)))
@@ -137,10 +144,13 @@ class Listener:
         weights = [1.0 if side == sign else IGNORED_RESPONSE for sign in (1, -1)]
         eeg += self._response((heard @ np.multiply(weights, prominence))[:, None]) * self._auditory
 
-        eeg += self._blink((noise.random((count, 1)) < BLINKS_PER_S / self.rate_hz).astype(float)) * self._eyelids
-        glances = self._glance(side * (noise.random((count, 1)) < GLANCES_PER_S / self.rate_hz).astype(float))
+        blink_onsets = noise.random((count, 1)) < BLINKS_PER_S / self.rate_hz
+        eeg += self._blink(blink_onsets.astype(float)) * self._eyelids
+        glance_onsets = noise.random((count, 1)) < GLANCES_PER_S / self.rate_hz
+        glances = self._glance(side * glance_onsets.astype(float))
         eeg += 40 * glances * (self._eyes[0] - self._eyes[1])
-        eeg += (10 * np.exp(0.4 * side * np.array([1, -1])) * noise.standard_normal((count, 2))) @ self._eyes
+        muscle_tone_uv = 10 * np.exp(0.4 * side * np.array([1, -1]))
+        eeg += (muscle_tone_uv * noise.standard_normal((count, 2))) @ self._eyes
 
         times_s = (self._count + np.arange(count)) / self.rate_hz
         self._count += count

@@ -19,7 +19,7 @@ from aadstream.recordings.streaminfo import eeg_header, marker_header
 from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
 from aadstream.settings.learning import Effects
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.signals import ENVELOPE_CHANNELS, SIDES, Array
+from aadstream.signals import ENVELOPE_CHANNELS, SIDES, Array, Side
 from aadstream.simulation.listener import Listener
 
 TRIAL_S = 20.0
@@ -41,7 +41,9 @@ def plan_trials(seconds: float, seed: int | None, trial_s: float = TRIAL_S) -> l
     """At least four pairs of a left and a right trial, each pair in random order, or alternating with no seed."""
     pairs = max(2 if seed is None else 4, round(seconds / trial_s / 2))
     flips = [0] * pairs if seed is None else np.random.default_rng([3, seed]).integers(0, 2, pairs)
-    sides = [SIDES[index ^ int(flip)] for flip in flips for index in range(2)]
+    sides: list[Side] = []
+    for flip in flips:
+        sides += reversed(SIDES) if flip else SIDES
     length_s = seconds / len(sides)
     return [Trial(index * length_s, (index + 1) * length_s, side) for index, side in enumerate(sides)]
 
@@ -55,7 +57,8 @@ def write_xdf(
     path: Path, listener: Listener, trials: Sequence[Trial], subject: str, progress: Progress = no_progress
 ) -> None:
     """The listener hears the demo's talkers, whose envelopes are stored beside the EEG."""
-    rate_hz, notes = listener.rate_hz, {"format": FORMAT, "simulated": "true", "subject": subject}
+    rate_hz = listener.rate_hz
+    notes = {"format": FORMAT, "simulated": "true", "subject": subject}
     header = eeg_header("SimulatedEEG", listener.channels, ENVELOPE_CHANNELS, rate_hz, **notes)
     with replacing(path) as scratch:
         with closing(XdfWriter(scratch)) as writer:
@@ -63,7 +66,8 @@ def write_xdf(
             marker_id = writer.add_stream(marker_header("SimulatedMarkers"))
             for index, trial in enumerate(trials):
                 progress("Simulating EEG", index / len(trials))
-                first, last = (math.ceil(time_s * rate_hz - 1e-6) for time_s in (trial.start_s, trial.stop_s))
+                first = math.ceil(trial.start_s * rate_hz - 1e-6)
+                last = math.ceil(trial.stop_s * rate_hz - 1e-6)
                 times_s = np.arange(first, last) / rate_hz
                 envelopes = talker_envelopes(DEMO_TALKERS, "gammatone", times_s)
                 values = np.hstack([_attend(listener, trial.side, envelopes), envelopes])
@@ -81,7 +85,8 @@ def write_ku_leuven(
     folder: Path, subjects: int, seconds: float, seed: int, effects: Effects, progress: Progress = no_progress
 ) -> None:
     """`S1.mat`... and `stimuli/`, with eight trials each. The stories are stretches of the demo's voices."""
-    trial_s, rate_hz = seconds / len(_KU_LEUVEN_TRIALS), 128.0
+    trial_s = seconds / len(_KU_LEUVEN_TRIALS)
+    rate_hz = 128.0
     (folder / "stimuli").mkdir(parents=True, exist_ok=True)
     files = {}
     for part in range(1, 5):
@@ -96,7 +101,10 @@ def write_ku_leuven(
         trials = np.empty(len(_KU_LEUVEN_TRIALS), object)
         for index, pair in enumerate(_KU_LEUVEN_TRIALS):
             flipped = subject % 2  # half of the subjects start with the right ear
-            side, talkers = SIDES[(index + flipped) % 2], [files[key] for key in pair[:: 1 - 2 * flipped]]
+            side = SIDES[(index + flipped) % 2]
+            talkers = [files[key] for key in pair]
+            if flipped:
+                talkers.reverse()
             envelopes = talker_envelopes(talkers, "gammatone", np.arange(round(trial_s * rate_hz)) / rate_hz)
             trials[index] = {
                 "RawData": {"EegData": _attend(listener, side, envelopes), "Channels": np.arange(1, 65)},
