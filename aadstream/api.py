@@ -29,8 +29,14 @@ from aadstream.training.decoders.base import Decoder as Decoder
 def read_eeg(recording: str | Path, names: Sequence[str], **options: Any) -> tuple[list[Array], float]:
     """These channels in microvolts, as one `(samples, channels)` array for each unbroken stretch, and the rate."""
     found = open_recording(Path(recording), session_settings(**options).source)
-    columns = pick([names] if isinstance(names, str) else names, found.columns, found.name, "the caller")
-    return [np.concatenate([block for block, _ in one.blocks(columns)]) for one in found.segments], found.rate_hz
+    if isinstance(names, str):
+        names = [names]
+    columns = pick(names, found.columns, found.name, "the caller")
+    stretches = []
+    for segment in found.segments:
+        blocks = [block for block, _ in segment.blocks(columns)]
+        stretches.append(np.concatenate(blocks))
+    return stretches, found.rate_hz
 
 
 def hearing_aid(rate_hz: int, **options: Any) -> HearingAid:

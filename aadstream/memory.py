@@ -30,19 +30,21 @@ def _field(path: Path, name: str) -> float:
     return int(match[1]) * (1024 if match[2] else 1)
 
 
-def _rooms(root: Path) -> Iterator[tuple[float, str]]:
+def _free_bytes_by_limit(root: Path) -> Iterator[tuple[float, str]]:
     with suppress(OSError, ValueError):
         yield sum(_field(root / "proc/meminfo", name) for name in ("MemAvailable", "SwapFree")), "on this computer"
     if sys.platform != "win32":
         import resource
 
         for kind, used, flag in ((resource.RLIMIT_AS, "VmSize", "-v"), (resource.RLIMIT_DATA, "VmData", "-d")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
                 with suppress(OSError, ValueError):
                     yield limit - _field(root / "proc/self/status", used), f"under ulimit {flag}"
     for controller, limit_file, used in _CGROUPS:
         with suppress(OSError):
-            for own in re.findall(rf"^\d+:{controller}:/(.*)", (root / "proc/self/cgroup").read_text(), re.MULTILINE):
+            memberships = (root / "proc/self/cgroup").read_text()
+            for own in re.findall(rf"^\d+:{controller}:/(.*)", memberships, re.MULTILINE):
                 for group in (Path(own), *Path(own).parents):
                     folder = root / "sys/fs/cgroup" / controller / group
                     with suppress(OSError, ValueError):
@@ -52,7 +54,7 @@ def _rooms(root: Path) -> Iterator[tuple[float, str]]:
 
 def available(root: Path = Path("/")) -> tuple[float, str]:
     """The bytes that this process can still take, and what limits them. Endless where the system does not say."""
-    return min(_rooms(root), default=(math.inf, ""))
+    return min(_free_bytes_by_limit(root), default=(math.inf, ""))
 
 
 def require(size_bytes: float, purpose: str, remedy: str = REMEDY) -> None:

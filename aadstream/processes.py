@@ -15,8 +15,9 @@ from aadstream.errors import InputError
 
 T = TypeVar("T")
 
-LOOP_PRIORITY, AUDIO_PRIORITY = 2, 70
+LOOP_PRIORITY = 2
 """The loop stays below the 5 that JACK gives its clients by default."""
+AUDIO_PRIORITY = 70
 CONTEXT = multiprocessing.get_context("spawn")
 
 
@@ -25,7 +26,8 @@ def die_with_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
+        parent = multiprocessing.parent_process()
+        if parent:
             parent.join()
             os._exit(0)
 
@@ -115,14 +117,19 @@ def loop_priority() -> Iterator[bool]:
 @contextlib.contextmanager
 def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
     """Within the block, Ctrl-C or a request to terminate sets `stop` instead of raising anywhere."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    under_nohup = [n for n in numbers if n.name == "SIGHUP" and signal.getsignal(n) == signal.SIG_IGN]
+    numbers = []
+    if threading.current_thread() is threading.main_thread():
+        names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
 
     def handle(*_: object) -> None:  # the interrupted code may hold the event's lock
         threading.Thread(target=stop.set).start()
 
-    before = {number: signal.signal(number, handle) for number in numbers if number not in under_nohup}
+    before = {}
+    for number in numbers:
+        under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if not under_nohup:
+            before[number] = signal.signal(number, handle)
     try:
         yield
     finally:

@@ -23,7 +23,8 @@ class RingBuffer:
 
     def write(self, block: Array) -> None:
         """Append `(samples, channels)`, forgetting the oldest rows."""
-        capacity, start = self.capacity, self._next
+        capacity = self.capacity
+        start = self._next
         block = block[-capacity:]
         count = len(block)
         self._rows[start : start + count] = block

@@ -24,7 +24,10 @@ def flat_fields(kind: Any) -> dict[str, dataclasses.Field[Any]]:
     """A dataclass's fields by name, with those of its `Flat` parts in their place."""
     found: dict[str, dataclasses.Field[Any]] = {}
     for field in dataclasses.fields(kind):
-        found |= flat_fields(field.default) if isinstance(field.default, Flat) else {field.name: field}
+        if isinstance(field.default, Flat):
+            found |= flat_fields(field.default)
+        else:
+            found[field.name] = field
     return found
 
 
@@ -32,7 +35,10 @@ def flat_values(whole: Any) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in dataclasses.fields(whole):
         value = getattr(whole, field.name)
-        values |= flat_values(value) if isinstance(field.default, Flat) else {field.name: value}
+        if isinstance(field.default, Flat):
+            values |= flat_values(value)
+        else:
+            values[field.name] = value
     return values
 
 
@@ -44,7 +50,7 @@ def assemble(kind: type[T], values: Mapping[str, Any]) -> T:
             given[field.name] = assemble(type(field.default), values)
         elif field.name in values:
             given[field.name] = values[field.name]
-        elif field.default is field.default_factory is dataclasses.MISSING:
+        elif field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
             raise InputError(f"The setting {field.name!r} is missing.")
     return kind(**given)
 
@@ -53,13 +59,16 @@ def convert(kind: type, values: object, folder: Path = Path()) -> dict[str, Any]
     """A mapping's values in the types of the dataclass `kind`. Relative paths are taken from `folder`."""
     if not isinstance(values, dict):
         raise InputError(f"Expected a table of settings, not {values!r:.60}.")
-    fields, converted = flat_fields(kind), {}
+    fields = flat_fields(kind)
+    converted = {}
     for key, value in values.items():
         name = key.lower().replace("-", "_")
         if name not in fields:
             raise unknown("setting", key, fields)
         tidy = fields[name].metadata.get("tidy")
-        converted[name] = _convert(key, tidy(value) if tidy else value, fields[name].type, folder)
+        if tidy:
+            value = tidy(value)
+        converted[name] = _convert(key, value, fields[name].type, folder)
     return converted
 
 
@@ -94,7 +103,8 @@ def _unquoted(text: str, hint: Any) -> Any:
 
 
 def _convert(name: str, value: Any, hint: Any, folder: Path) -> Any:
-    origin, inner = typing.get_origin(hint), typing.get_args(hint)
+    origin = typing.get_origin(hint)
+    inner = typing.get_args(hint)
     if hint is Any:
         return value
     if origin in (types.UnionType, typing.Union):  # always `X | None`

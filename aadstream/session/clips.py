@@ -23,13 +23,18 @@ class Clips:
     """Keeps that stretch while the sound goes by."""
 
     def __init__(self, rate_hz: int, beamformer: str) -> None:
-        self._rate_hz, self._beamformer = rate_hz, beamformer
+        self._rate_hz = rate_hz
+        self._beamformer = beamformer
         self._ears = np.zeros((round((settled_s(beamformer) + CLIP_S) * rate_hz), 4), np.float32)
         self._frames = 0
 
     def add(self, position: int, unprocessed: Array, steered: Array) -> None:
-        if count := len(room := self._ears[position : position + len(steered)]):
-            room[:, :2], room[:, 2:], self._frames = unprocessed[:count], steered[:count], position + count
+        room = self._ears[position : position + len(steered)]
+        count = len(room)
+        if count:
+            room[:, :2] = unprocessed[:count]
+            room[:, 2:] = steered[:count]
+            self._frames = position + count
 
     @property
     def start_s(self) -> float:

@@ -17,8 +17,10 @@ FILES: tuple[str, ...] = (
     "report.html",
     "scores.csv",
     "adapted.onnx",
+    "start.json",
+    "summary-earlier.json",
+    "report-earlier.html",
 )
-FILES += ("start.json", "summary-earlier.json", "report-earlier.html")
 
 
 class RunFolder:
@@ -26,7 +28,9 @@ class RunFolder:
 
     def __init__(self, settings: RunSettings, inputs: Sequence[Path], also: Sequence[str] = ()) -> None:
         self.path = settings.needs("out")
-        self._force, self._inputs, self._names = settings.force, inputs, (*FILES, *also)
+        self._force = settings.force
+        self._inputs = inputs
+        self._names = (*FILES, *also)
         if (self.path / "study.json").exists():  # any other trials.csv is the user's own
             self._names += ("trials.csv", "study.json")
         self._earlier(self._force)
@@ -37,7 +41,9 @@ class RunFolder:
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """An earlier run is only set aside. If the block refuses its input, that run is put back."""
-        aside = {path: path.replace(path.with_name(f"replaced-{path.name}")) for path in self._earlier(self._force)}
+        aside = {}
+        for path in self._earlier(self._force):
+            aside[path] = path.replace(path.with_name(f"replaced-{path.name}"))
         self.path.mkdir(parents=True, exist_ok=True)
         try:
             yield self.path

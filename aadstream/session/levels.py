@@ -17,7 +17,8 @@ from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.groups import LevelSettings
 from aadstream.signals import NEUTRAL, Array
 
-BURST_S, FADE_S = SAMPLE_S, 0.25
+BURST_S = SAMPLE_S
+FADE_S = 0.25
 log = logging.getLogger(__name__)
 
 
@@ -66,7 +67,9 @@ def calibration_noise(rate_hz: int, ear: int, level_dbfs: float) -> Array:
     """An octave around 1 kHz, where a meter reads the same with A, C or no weighting."""
     band = signal.butter(4, [707, 1414], "bandpass", fs=rate_hz, output="sos")
     noise = signal.sosfilt(band, np.random.default_rng(0).standard_normal(round(BURST_S * rate_hz)))
-    return _faded(np.outer(noise / noise.std() * 10 ** (level_dbfs / 20), np.eye(2)[ear]), rate_hz)
+    noise = noise / noise.std() * 10 ** (level_dbfs / 20)
+    ear_gains = np.eye(2)[ear]
+    return _faded(np.outer(noise, ear_gains), rate_hz)
 
 
 def as_in_a_session(sound: Sound) -> Array:
@@ -74,15 +77,19 @@ def as_in_a_session(sound: Sound) -> Array:
     assert isinstance(sound.source, RenderedTalkers)
     rate_hz = sound.beams.rate_hz
     frames = round(BURST_S * rate_hz)
-    parts = sound.source.open(frames)()[0]
+    take = sound.source.open(frames)
+    parts, _ = take()
     for side, voice in enumerate(sound.source.mixes[0].passage.voices):
-        parts[side] = sound.source.open(frames, voice.level.typical_s)()[0][side]
+        take = sound.source.open(frames, start_s=voice.level.typical_s)
+        while_speaking, _ = take()
+        parts[side] = while_speaking[side]
     ears = HearingAid(sound.beams, sound.aid, 4096).process(np.sum(parts, axis=0), NEUTRAL)
     return _faded(ears, rate_hz)
 
 
 def _play(device_name: str, ears: Array, rate_hz: int) -> None:
-    sound, device = portaudio(device_name), find_device(device_name, "output")
+    sound = portaudio(device_name)
+    device = find_device(device_name, "output")
     try:
         sound.play(ears, rate_hz, device=device.index, blocking=True, extra_settings=host_settings(device))
     except sound.PortAudioError as error:

@@ -16,7 +16,8 @@ from aadstream.settings.groups import SceneSettings, SoundSettings
 from aadstream.signals import Array
 
 MAX_FIT_S = 60.0
-_ORDER_CHECK_S, _ORDER_CHECK_HZ = 120.0, 8000
+_ORDER_CHECK_S = 120.0
+_ORDER_CHECK_HZ = 8000
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ def simulated_microphones(settings: SoundSettings, rate_hz: int, room_channels: 
     head = _head(settings, room_channels or scene.microphones or 6)
     count = room_channels or head.microphones
     if room_channels and (count < 2 or (count != head.microphones and not _serves_any_array(settings))):
-        raise _too_few((scene.room or ("",))[0], count, head.microphones)
+        source = scene.room[0] if scene.room else ""
+        raise _too_few(source, count, head.microphones)
     fit = _read_fit(settings.beams.fit, rate_hz, (count, 1)) if settings.beams.fit else None
     return Microphones(head, tuple(range(count)), fit)
 

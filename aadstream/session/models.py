@@ -52,7 +52,8 @@ class EegSource:
 
 
 def amplifier_eeg(amplifier: Amplifier) -> EegSource:
-    layout, notes = amplifier.layout, amplifier.header.notes
+    layout = amplifier.layout
+    notes = amplifier.header.notes
     cap = layout.cap or notes.get("cap", "")
     simulated = notes.get("simulated") == "true"
     return EegSource(amplifier.name, layout.names(layout.eeg), cap, simulated)
@@ -94,13 +95,19 @@ class Models:
 
     def columns(self, labels: Sequence[str], source: str) -> list[int]:
         """Where the side model's inputs are among `labels`, and then the score model's."""
-        models = filter(None, (self.side, self.score))
-        return [column for one in models for column in pick(one.inputs, labels, source, f"the model {one.name}")]
+        columns: list[int] = []
+        for model in (self.side, self.score):
+            if model:
+                columns += pick(model.inputs, labels, source, f"the model {model.name}")
+        return columns
 
 
 def _score_model(settings: DecodingSettings, warnings: Warnings) -> Model | None:
-    score = load_model(settings.score_model, "score") if settings.score_model else None
-    warnings.add(*(f"{score.name}: {text}" for text in score.card.cautions) if score else ())
+    if not settings.score_model:
+        return None
+    score = load_model(settings.score_model, "score")
+    for caution in score.card.cautions:
+        warnings.add(f"{score.name}: {caution}")
     return score
 
 
@@ -149,9 +156,10 @@ class SessionModels:
             return self.fixed
         if self._settings.outside.steer_from:
             return replace(untrained(eeg, None), score=self._score)
-        adaptation = self._adaptation or Adaptation(
-            blank_card(eeg.channels, eeg.positions, eeg.envelope), Learned(None)
-        )
+        adaptation = self._adaptation
+        if not adaptation:
+            card = blank_card(eeg.channels, eeg.positions, eeg.envelope)
+            adaptation = Adaptation(card, Learned(None))
         adaptation = replace(adaptation, card=replace(adaptation.card, simulated=eeg.simulated))
         side = as_model(adaptation.card, adaptation.learned)
         return Models(side, self._settings.decoding.controller, self._score, adaptation=adaptation, start=self._start)

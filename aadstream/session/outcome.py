@@ -47,7 +47,8 @@ class Heard:
     pattern_db: Array | None = None
 
     def warnings(self) -> list[str]:
-        found, level_db = [], self.benefit.attended_level_db
+        found = []
+        level_db = self.benefit.attended_level_db
         if (self.limited_share or 0) >= 0.1:
             found.append(f"The limiter held the sound down {self.limited_share:.0%} of the time. Lower --gain.")
         if self.guarded_s:
@@ -74,24 +75,36 @@ class Run:
 
 def start_facts(mode: str, source: str, simulated: bool, models: Models, settings: SessionSettings) -> dict[str, Any]:
     settings = settings.changed(level=settings.levels.level_db_spl, ceiling=settings.levels.ceiling_db_spl)
-    libraries, card = ("numpy", "scipy", "onnxruntime", "pylsl", "sounddevice", "mne"), models.card
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    card = models.card
+    model = None
+    sha256 = None
+    if card:
+        model = {
+            "name": models.side.name,
+            "decoder": card.decoder,
+            "above_chance": card.above_chance,
+            "simulated": card.simulated,
+            "controller": card.controller(models.controller),
+        }
+        given = models.start if models.adaptation else models.side
+        if given:
+            sha256 = given.sha256
     versions = {"aadstream": __version__, "python": platform.python_version()}
-    facts = {
+    for library in ("numpy", "scipy", "onnxruntime", "pylsl", "sounddevice", "mne"):
+        versions[library] = metadata.version(library)
+    return {
         "format": FORMAT,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "created": created,
         "mode": mode,
         "source": source,
+        "simulated": simulated,
+        "model_sha256": sha256,
+        "model": model,
+        "settings": settings,
+        "working_folder": Path.cwd(),  # where the settings' paths start from
+        "versions": versions,
     }
-    model = card and {
-        "name": models.side.name,
-        **{name: getattr(card, name) for name in ("decoder", "above_chance", "simulated")},
-        "controller": card.controller(models.controller),
-    }
-    given = models.start if models.adaptation else models.side
-    sha256 = given.sha256 if card and given else None
-    facts |= {"simulated": simulated, "model_sha256": sha256, "model": model, "settings": settings}
-    facts |= {"working_folder": Path.cwd()}  # where the settings' paths start from
-    return facts | {"versions": versions | {name: metadata.version(name) for name in libraries}}
 
 
 def adaptation_facts(learned: Learned) -> dict[str, Any]:
@@ -104,15 +117,18 @@ def write_start(folder: Path, facts: dict[str, Any]) -> None:
 
 def figures(track: Track, sides: Array) -> dict[str, Any]:
     """Over the hops that `sides` labels. Accuracy is over those with status `ok`, right after a change of label too."""
-    times_s, bypassed = track["time_s"], track["depth_db"] == 0
+    times_s = track["time_s"]
+    bypassed = track["depth_db"] == 0
     decided = (sides != 0) & (track["status"] == STATUSES.index("ok"))
     hop_s = float(np.median(np.diff(times_s))) if len(track) > 1 else 0.0
     heard = measure_switching(times_s, track["applied"], sides, track["depth_db"])
-    steered = measure_switching(times_s, track["applied"], sides * ~bypassed)
+    steered = measure_switching(times_s, track["applied"], np.where(bypassed, 0, sides))
+    accuracy = None
+    if decided.sum() * hop_s >= LEAST_S:
+        correct = (track["p_left"] - 0.5) * sides > 0
+        accuracy = np.mean(correct[decided])
     return {
-        "accuracy": np.mean(((track["p_left"] - 0.5) * sides > 0)[decided])
-        if decided.sum() * hop_s >= LEAST_S
-        else None,
+        "accuracy": accuracy,
         "benefit": heard.benefit,
         "attended_share": heard.attended_share,
         "ignored_share": heard.ignored_share,
@@ -145,26 +161,26 @@ def conclude(
     card: ModelCard | None,
 ) -> Run:
     """Write `summary.json`: `facts`, and the figures of all that was heard, and apart for any bypassed time."""
-    sides, status, bypassed = sides_at(trials, track["time_s"]), track["status"], track["depth_db"] == 0
-    steps_s, found = np.diff(track["time_s"], prepend=0.0), figures(track, sides)
+    sides = sides_at(trials, track["time_s"])
+    status = track["status"]
+    bypassed = track["depth_db"] == 0
+    steps_s = np.diff(track["time_s"], prepend=0.0)
+    found = figures(track, sides)
     warnings.add(*heard.warnings(), *_doubts(found, sides))
-    apart = {
-        name: {
-            "seconds": steps_s[part].sum(),
-            **figures(track, sides * part),
-            **plain(heard.benefit_apart.get(name, Benefit())),
-        }
-        for name, part in (("steered", ~bypassed), ("bypassed", bypassed))
-        if bypassed.any()
-    }
-    summary = (
-        {"dropouts": None, "eeg_gaps": None, "steered": None, "bypassed": None, "levels": None}
-        | {"estimated_accuracy": None, "learned_s": None}
-        | facts
-        | found
-        | plain(heard.benefit)
+    summary: dict[str, Any] = dict.fromkeys(
+        ("dropouts", "eeg_gaps", "steered", "bypassed", "levels", "estimated_accuracy", "learned_s")
     )
-    summary |= apart | {
+    summary |= facts
+    summary |= found
+    summary |= plain(heard.benefit)
+    if bypassed.any():
+        for name, part in (("steered", ~bypassed), ("bypassed", bypassed)):
+            summary[name] = {
+                "seconds": steps_s[part].sum(),
+                **figures(track, np.where(part, sides, 0)),
+                **plain(heard.benefit_apart.get(name, Benefit())),
+            }
+    summary |= {
         "limited_share": heard.limited_share,
         "mean_score": np.mean([score for _, score in track.scores]) if track.scores else None,
         "seconds": track["time_s"][-1] if len(track) else 0.0,
@@ -172,6 +188,7 @@ def conclude(
         "audio_rate_hz": heard.rate_hz,
         "warnings": warnings,
     }
-    write_json(folder / "summary.json", summary := plain(summary))
+    summary = plain(summary)
+    write_json(folder / "summary.json", summary)
     (folder / START).unlink(missing_ok=True)
-    return Run(folder, summary, track, trials, heard, card)
+    return Run(folder=folder, summary=summary, track=track, trials=trials, heard=heard, card=card)

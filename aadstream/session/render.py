@@ -45,36 +45,41 @@ def render(
 ) -> Heard:
     """Each block is steered by the last decision made before it begins."""
     assert sound.source is not None
-    rate_hz, block = sound.beams.rate_hz, _block_frames(sound.beams.rate_hz)
+    rate_hz = sound.beams.rate_hz
+    block = _block_frames(sound.beams.rate_hz)
     total = round(seconds * rate_hz)
     starts = np.arange(0, total, block)
     latest = np.searchsorted(track["time_s"], starts / rate_hz, "right")
-    steers, depths_db = (
-        np.append(NEUTRAL, track["applied"])[latest],
-        np.append(sound.aid.depth_db, track["depth_db"])[latest],
-    )
+    steers = np.append(NEUTRAL, track["applied"])[latest]
+    depths_db = np.append(sound.aid.depth_db, track["depth_db"])[latest]
     sides = sides_at(trials, (starts + block / 2) / rate_hz)
-    take, aid = sound.source.open(block), HearingAid(sound.beams, sound.aid, block)
+    take = sound.source.open(block)
+    aid = HearingAid(sound.beams, sound.aid, block)
     splitter = Splitter(aid.steering) if trials and isinstance(sound.source, RenderedTalkers) else None
     names = ("all", "steered", "bypassed") if (track["depth_db"] == 0).any() else ("all",)
     meters = {name: BenefitMeter(rate_hz) for name in names}
     clips = Clips(rate_hz, sound.beamformer)
     for index, (parts, _) in enumerate(ahead(take, len(starts))):
         start = index * block
-        if not index % 32:
+        if index % 32 == 0:
             progress("Rendering the sound", start / total)
-        steer, aid.depth_db = float(steers[index]), float(depths_db[index])
+        steer = float(steers[index])
+        aid.depth_db = float(depths_db[index])
         ears = aid.process(sum(parts[1:], parts[0]), steer)[: total - start]
         if write:
             write(ears)
         if splitter:
             split = splitter.split(parts)
-            for name in meters.keys() & {"all", "steered" if aid.depth_db else "bypassed"} if sides[index] else ():
-                meters[name].add(split, int(sides[index] < 0))
+            if sides[index]:
+                attended = 0 if sides[index] > 0 else 1
+                for name in ("all", "steered" if aid.depth_db else "bypassed"):
+                    if name in meters:
+                        meters[name].add(split, attended)
         clips.add(start, aid.steering.beams[:, 4:], ears)
     heard = Heard(rate_hz, limited_share=aid.limited_frames / max(1, total), pattern_db=sound.pattern_db())
     heard.guarded_s = aid.guarded_frames / rate_hz
-    heard.clips, heard.clips_start_s = clips.by_name(), clips.start_s
+    heard.clips = clips.by_name()
+    heard.clips_start_s = clips.start_s
     heard.benefit_apart = {name: meter.result() for name, meter in meters.items()}
     heard.benefit = heard.benefit_apart.pop("all")
     return heard
@@ -91,10 +96,13 @@ def beam_envelopes(sound: Sound, kind: str, seconds: float) -> Envelopes:
     """With only microphones, the two beams stand in for the two talkers."""
     assert sound.source is not None
     rate_hz = sound.beams.rate_hz
-    take, steering, envelope = sound.source.open(rate_hz), Steering(sound.beams, rate_hz), Envelope(kind, rate_hz)
+    take = sound.source.open(rate_hz)
+    steering = Steering(sound.beams, rate_hz)
+    envelope = Envelope(kind, rate_hz)
     blocks = []
     for _ in range(int(seconds) + 1):
-        steering.process(take()[0][0], NEUTRAL, 0.0)
+        parts, _ = take()
+        steering.process(parts[0], NEUTRAL, 0.0)
         blocks.append(envelope.process(steering.beams @ TO_TALKERS).astype(np.float32))
     return partial(sample_envelopes, np.concatenate(blocks), envelope.rate_hz)
 

@@ -24,6 +24,7 @@ from aadstream.session.scores import SCORES_HEADER, score_rows, scored
 from aadstream.session.sound import passages_for, prepare_sound, warn_if_short
 from aadstream.session.track import CSV_HEADER, Row, Track, as_heard, csv_rows
 from aadstream.settings.session_file import SessionSettings
+from aadstream.signals import Array
 
 
 def recorded(recording: Recording, columns: Sequence[int], progress: Progress) -> Source:
@@ -52,9 +53,16 @@ def _decide(
     folder: Path,
 ) -> tuple[Track, list[str]]:
     """Write the tables. Returns the decisions, and some of the repairs that were made."""
-    track, rows, repairs = Track(), list[Row](), set[str]()
-    if score := models.score:
-        source = scored(source, score, rate_hz, lambda at_s, x: track.scores.append((at_s, float(score.network(x)[0]))))
+    track = Track()
+    rows: list[Row] = []
+    repairs: set[str] = set()
+    score_model = models.score
+    if score_model:
+
+        def keep_score(time_s: float, window: Array) -> None:
+            track.scores.append((time_s, float(score_model.network(window)[0])))
+
+        source = scored(source, score_model, rate_hz, keep_score)
     with (folder / "decisions.csv").open("wb") as file:
 
         def write() -> None:
@@ -72,7 +80,7 @@ def _decide(
         file.write(CSV_HEADER)
         run_loop(source, decoder, [keep])
         write()
-    if score:
+    if score_model:
         (folder / "scores.csv").write_bytes(SCORES_HEADER + score_rows(track.scores))
     return track, sorted(repairs)
 
@@ -82,7 +90,9 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     if (settings.needs("out") / "session.xdf").exists():
         raise InputError(f"{settings.run.out} holds a live session, which replay never replaces. Choose another --out.")
     settings = settings.changed(steer_from=None)  # a session file may be written for going live
-    out, warnings, scene = RunFolder(settings.run, settings.inputs()), Warnings(), settings.sound.scene
+    out = RunFolder(settings.run, settings.inputs())
+    warnings = Warnings()
+    scene = settings.sound.scene
     recording = open_recording(settings.needs("recording"), settings.source)
     models_for = SessionModels(settings, warnings)
     models = models_for.fixed or models_for(recorded_eeg(recording))
@@ -96,14 +106,16 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
             f"{recording.name} does not say which envelope was on the left, so "
             f"labels cannot be used. {recording.advice}"
         )
-    if kind := models.envelope:
+    kind = models.envelope
+    if kind:
         beams = beam_envelopes(sound, kind, recording.seconds) if scene.audio else None
         recording = with_envelopes(recording, kind, scene.talkers, beams)
     source = recorded(recording, models.columns(recording.columns, recording.name), progress)
     warnings.add(*recording.warnings, *sound.cautions)
     if recording.fingerprint() in models.side.card.provenance.get("fingerprints", ()):
         warnings.add(f"The model was trained on {recording.name}, so its accuracy here is too high.")
-    if controls := [one for one in recording.events if re.fullmatch(r"(bypass|depth)=[\d.]+", one.text)]:
+    controls = [event for event in recording.events if re.fullmatch(r"(bypass|depth)=[\d.]+", event.text)]
+    if controls:
         warnings.add(
             f"{recording.name} records {len(controls)} uses of bypass or depth, which replay passes over. For the "
             "figures of what the listener heard, run `aadstream report` on that session's folder."
@@ -114,13 +126,21 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     with out.replacing() as folder:
         write_start(folder, facts)
         decoder = _decoder(models, recording.rate_hz, folder)
-        track, repairs = _decide(source, recording.rate_hz, decoder, models, trials, sound.aid.depth_db, folder)
+        track, repairs = _decide(
+            source,
+            rate_hz=recording.rate_hz,
+            decoder=decoder,
+            models=models,
+            trials=trials,
+            depth_db=sound.aid.depth_db,
+            folder=folder,
+        )
         with closing(WavAppender(folder / "output.wav", sound.beams.rate_hz)) as wav:
-            heard = render(sound, track, trials, recording.seconds, partial(write_through, wav), progress)
+            write = partial(write_through, wav)
+            heard = render(sound, track, trials, recording.seconds, write=write, progress=progress)
         wav.parts[-1].check()
     warnings.add(*(f"Bad channels were {detail}." for detail in repairs))
     if isinstance(decoder, AdaptingLoop):
         facts |= adaptation_facts(decoder.fitting.learned)
-    return conclude(
-        folder, facts | {"eeg_gaps": len(recording.segments) - 1}, track, trials, heard, warnings, models.card
-    )
+    facts["eeg_gaps"] = len(recording.segments) - 1
+    return conclude(folder, facts=facts, track=track, trials=trials, heard=heard, warnings=warnings, card=models.card)

@@ -13,7 +13,8 @@ SCORES_HEADER = b"time_s,score\n"
 def scored(source: Source, model: Model, rate_hz: float, submit: Callable[[float, Array], None]) -> Source:
     """`source` without its last columns, which are `model`'s. `submit` gets windows of those that do not overlap."""
     windows = Windows(model, rate_hz, model.card.min_window_s)
-    hops, wait = round(model.card.min_window_s / model.card.front_end.hop_s), 0
+    hops_per_window = round(model.card.min_window_s / model.card.front_end.hop_s)
+    hops_to_wait = 0
     for stretch in source:
         if isinstance(stretch, Gap):
             windows.restart(stretch.rate_hz)
@@ -22,9 +23,9 @@ def scored(source: Source, model: Model, rate_hz: float, submit: Callable[[float
             continue
         yield stretch._replace(values=stretch.values[:, : -model.columns])  # first, so that steer does not wait
         for newest, window in windows.process(stretch.values[:, -model.columns :]):
-            wait -= 1
-            if window is not None and wait <= 0:
-                wait = hops
+            hops_to_wait -= 1
+            if window is not None and hops_to_wait <= 0:
+                hops_to_wait = hops_per_window
                 submit(float(stretch.times_s[newest]), window)
 
 

@@ -68,9 +68,13 @@ def passages_for(
     settings: TalkerSettings, recording: Recording | None = None, seconds: float | None = None
 ) -> tuple[Passage, ...]:
     """The user's talkers, or else the recording's own stimuli, or else the demo's, for a run of `seconds`."""
-    segments = recording.segments if recording and not settings.talkers else ()
-    if own := tuple(Passage(one.talkers, one.start_s, one.stop_s) for one in segments if one.talkers):
-        return own
+    if recording and not settings.talkers:
+        stimuli = []
+        for segment in recording.segments:
+            if segment.talkers:
+                stimuli.append(Passage(segment.talkers, segment.start_s, segment.stop_s))
+        if stimuli:
+            return tuple(stimuli)
     stop_s = seconds + OVERRUN_S if seconds else math.inf
     return (Passage(settings.talkers or DEMO_TALKERS, stop_s=stop_s, even=not settings.talkers),)
 
@@ -85,7 +89,8 @@ def _check_beamformer(settings: SoundSettings, rendered: bool) -> None:
         )
     if settings.beams.fit and name != "learned":
         raise InputError(f"--fit is for --beamformer learned, and {name} would ignore it. Add that, or leave it out.")
-    if not rendered and (unused := settings.scene.simulated):
+    unused = settings.scene.simulated
+    if unused and not rendered:
         raise InputError(f"--{unused[0]} is for talkers in a room, and real microphones would ignore it. Leave it out.")
 
 
@@ -111,7 +116,14 @@ def prepare_sound(
         rate_hz = rate_hz or min(48_000, highest_hz)
         microphones = simulated_microphones(settings, rate_hz, room.measured.microphones if room else None)
     extra_microphones = max(0, len(microphones.columns) - microphones.head.microphones)
-    scene = Scene(microphones.head, place.angles, room or Room(place.rt60), rate_hz, microphones.fit, extra_microphones)
+    scene = Scene(
+        head=microphones.head,
+        angles_deg=place.angles,
+        room=room or Room(place.rt60),
+        rate_hz=rate_hz,
+        fit=microphones.fit,
+        extra_microphones=extra_microphones,
+    )
 
     source: RenderedTalkers | RecordedMicrophones | None = None
     if place.audio:
@@ -126,12 +138,15 @@ def prepare_sound(
         compression=fitting.compression,
         loudest_input_dbfs=source.loudest_dbfs if isinstance(source, RenderedTalkers) else None,
     )
-    return Sound(source, microphones, BEAMFORMERS[beamformer](scene), aid, scene, beamformer)
+    beams = BEAMFORMERS[beamformer](scene)
+    return Sound(source=source, microphones=microphones, beams=beams, aid=aid, scene=scene, beamformer=beamformer)
 
 
 def warn_if_short(settings: SceneSettings, seconds: float) -> None:
-    for path in [settings.audio] if settings.audio else settings.talkers or []:
-        if (length_s := AudioFile(file_of(path)).seconds) < seconds - 1:
+    paths = [settings.audio] if settings.audio else list(settings.talkers or ())
+    for path in paths:
+        length_s = AudioFile(file_of(path)).seconds
+        if length_s < seconds - 1:
             logging.getLogger(__name__).warning(
                 "%s lasts %.1f s of %.1f s, so it repeats.", path.name, length_s, seconds
             )

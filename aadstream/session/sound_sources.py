@@ -70,7 +70,7 @@ class RenderedTalkers:
         mixes = []
         for mix in self.mixes:
             talkers = np.array(mix.powers[:2]) / _balance(self.balance_db)
-            factors = [*power / talkers, power / talkers.mean()]
+            factors = [*(power / talkers), power / talkers.mean()]
             mixes.append(mix.scaled(factors[: len(mix.gains)]))
         return replace(self, mixes=tuple(mixes))
 
@@ -83,7 +83,8 @@ class RenderedTalkers:
 
         def take() -> tuple[list[Array], Array | None]:
             nonlocal position
-            gains = self.mixes[np.searchsorted(later_starts_s, position / self.rate_hz, "right")].gains
+            playing = np.searchsorted(later_starts_s, position / self.rate_hz, "right")
+            gains = self.mixes[playing].gains
             dry = talkers.take(block_frames)
             spoken = dry * np.array(gains[:2], np.float32)
             parts = turning.process(spoken, position) if self.turns.times_s else still.process(spoken)
@@ -110,7 +111,8 @@ def _noise_power(noise: Array, passage: Passage, rate_hz: int) -> float:
 def _mix(passage: Passage, scene: Scene, settings: SceneSettings, noise: Array | None) -> Mix:
     """The noise is `snr` below the mean of the two talkers, at the front microphones and before any `balance`."""
     balance = _balance(settings.balance)
-    powers, loudest = np.zeros(2), np.zeros(2)
+    powers = np.zeros(2)
+    loudest = np.zeros(2)
     for side, voice in enumerate(passage.voices):
         dry_power = voice.gain**2 * voice.level.power
         at_each_ear = dry_power * voice.level.gain_through(scene.responses[side][:, :2], scene.rate_hz)
@@ -160,4 +162,9 @@ class RecordedMicrophones:
     def open(self, block_frames: int, start_s: float = 0.0) -> Take:
         file = AudioFile(self.path)
         frames = Frames(file.blocks(self.rate_hz, start_s=start_s, loop=True), file.channels)
-        return lambda: ([frames.take(block_frames).take(self.columns, axis=1)], None)
+
+        def take() -> tuple[list[Array], Array | None]:
+            block = frames.take(block_frames)
+            return [block.take(self.columns, axis=1)], None
+
+        return take

@@ -47,7 +47,8 @@ class Track:
 
     def extend(self, rows: Sequence[Row]) -> None:
         for decision, depth_db, applied in rows:
-            self._values.extend((*decision[:3], STATUSES.index(decision.status), depth_db, applied))
+            status = STATUSES.index(decision.status)
+            self._values.extend((decision.time_s, decision.p_left, decision.steer, status, depth_db, applied))
 
     def __getitem__(self, column: str) -> Array:
         """One of `time_s`, `p_left`, `steer`, `depth_db`, `applied`, or `status` as an index into `STATUSES`."""
@@ -58,10 +59,10 @@ def csv_rows(rows: Sequence[Row], trials: Sequence[Trial]) -> bytes:
     sides = sides_at(trials, np.array([row.decision.time_s for row in rows]))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for (one, depth_db, applied), side in zip(rows, sides.tolist(), strict=True):
-        numbers = f"{one.time_s:.6f}", f"{one.p_left:.7f}", f"{one.steer:.6f}"
+    for (decision, depth_db, applied), side in zip(rows, sides.tolist(), strict=True):
+        numbers = f"{decision.time_s:.6f}", f"{decision.p_left:.7f}", f"{decision.steer:.6f}"
         writer.writerow(
-            [*numbers, one.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(one.detail), f"{applied:.6f}"]
+            [*numbers, decision.status, SIDE_NAMES[side], f"{depth_db:g}", csv_text(decision.detail), f"{applied:.6f}"]
         )
     return text.getvalue().encode()
 
@@ -73,14 +74,16 @@ def read_track(folder: Path) -> tuple[Track, list[Trial]]:
         text = (folder / name).read_text("utf-8", "replace") if (folder / name).is_file() else ""
         return csv.DictReader(text[: text.rfind("\n") + 1].splitlines())
 
-    track, labels = Track(), []
+    track = Track()
+    labels = []
     try:
-        for one in table("decisions.csv"):
-            time_s, p_left, steer, depth_db = (float(one[name]) for name in ("time_s", "p_left", "steer", "depth_db"))
-            row = as_heard(Decision(time_s, p_left, steer, one["status"]), depth_db)
-            track.extend([row._replace(applied=float(one.get("applied", row.applied)))])
-            labels.append(one["label"])
-        track.scores = [(float(one["time_s"]), float(one["score"])) for one in table("scores.csv")]
+        for cells in table("decisions.csv"):
+            decision = Decision(float(cells["time_s"]), float(cells["p_left"]), float(cells["steer"]), cells["status"])
+            row = as_heard(decision, float(cells["depth_db"]))
+            applied = float(cells.get("applied", row.applied))
+            track.extend([row._replace(applied=applied)])
+            labels.append(cells["label"])
+        track.scores = [(float(cells["time_s"]), float(cells["score"])) for cells in table("scores.csv")]
     except (KeyError, TypeError, ValueError, csv.Error):
         raise InputError(
             f"The tables in {folder} are not as aadstream wrote them. Use a copy that was not edited."
@@ -88,5 +91,8 @@ def read_track(folder: Path) -> tuple[Track, list[Trial]]:
     if not len(track):
         raise InputError(f"{folder} holds no decisions. Give the folder of a replay, a live session or a calibration.")
     edges_s = np.append(track["time_s"], track["time_s"][-1] + 1e-3).tolist()
-    stretches = [(edges_s[start], edges_s[stop], labels[start]) for start, stop in runs(np.array(labels))]
-    return track, [Trial(a, b, "left" if label == "left" else "right") for a, b, label in stretches if label]
+    trials = []
+    for start, stop in runs(np.array(labels)):
+        if labels[start]:
+            trials.append(Trial(edges_s[start], edges_s[stop], "left" if labels[start] == "left" else "right"))
+    return track, trials

@@ -54,8 +54,12 @@ class Group(Flat):
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value, about = getattr(self, field.name), field.metadata
-            for one in () if value is None else value if isinstance(value, tuple) else [value]:
+            value = getattr(self, field.name)
+            if value is None:
+                continue
+            about = field.metadata
+            items = value if isinstance(value, tuple) else (value,)
+            for one in items:
                 if about.get("within"):
                     check_range(flag_of(field), one, *about["within"])
                 if about.get("choices"):
@@ -74,6 +78,10 @@ class Group(Flat):
 
     def inputs(self) -> list[Path]:
         """The files that the command reads, and must never write over."""
-        values = [value for name, value in flat_values(self).items() if name != "out"]
-        flat = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
-        return [file_of(item) for item in flat if isinstance(item, Path)]
+        paths = []
+        for name, value in flat_values(self).items():
+            if name == "out":
+                continue
+            items = value if isinstance(value, tuple) else (value,)
+            paths += [file_of(item) for item in items if isinstance(item, Path)]
+        return paths

@@ -10,7 +10,8 @@ from aadstream.settings.declare import Group, numbers, setting
 
 MAX_DEPTH_DB = 120.0
 DEFAULT_SNR_DB = 5.0
-DEFAULT_LEVEL_DB_SPL, DEFAULT_CEILING_DB_SPL = 65.0, 85.0
+DEFAULT_LEVEL_DB_SPL = 65.0
+DEFAULT_CEILING_DB_SPL = 85.0
 MICROPHONE_BLOCK = 128
 """A listener hears real talkers directly too, so the delay must stay under 10 ms."""
 
@@ -74,8 +75,12 @@ def _events(value: Any) -> Any:
     """In a file, it may be a table."""
     if not isinstance(value, dict):
         return value
-    named = ((side, name) for side, names in value.items() for name in (names if isinstance(names, list) else [names]))
-    return ",".join(f"{side}={name}" for side, name in named)
+    pairs = []
+    for side, names in value.items():
+        if not isinstance(names, list):
+            names = [names]
+        pairs += [f"{side}={name}" for name in names]
+    return ",".join(pairs)
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,8 @@ def _microphone_order(value: Any) -> Any:
         return None
     words = map(str, value) if isinstance(value, list | tuple) else str(value).replace(",", " ").split()
     text = ",".join(words).lower()
-    if (name := text.replace(",", "-").replace("_", "-")) in ("pairs", "by-ear"):
+    name = text.replace(",", "-").replace("_", "-")
+    if name in ("pairs", "by-ear"):
         return name
     channels = [int(word) if word.isdecimal() else 0 for word in text.split(",")]
     if len(channels) < 2 or min(channels) < 1 or len(set(channels)) < len(channels):

@@ -34,8 +34,12 @@ class Plan(Group):
 
 
 def _number_or_none(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value.lower() == "none":
+        return None
     try:
-        return value if not isinstance(value, str) else None if value.lower() == "none" else float(value)
+        return float(value)
     except ValueError:
         raise InputError(f"--false-switches is {value!r}. Give a number such as 1, or none.") from None
 

@@ -33,7 +33,9 @@ class SessionSettings(Group):
     page: groups.PageSettings = groups.PageSettings()
 
     def __post_init__(self) -> None:
-        if len(given := [name.replace("_", "-") for name in _ALTERNATIVES if flat_values(self)[name]]) > 1:
+        values = flat_values(self)
+        given = [name.replace("_", "-") for name in _ALTERNATIVES if values[name]]
+        if len(given) > 1:
             raise InputError(f"--{given[0]} and --{given[1]} both say what is heard. Give one of them.")
         if self.decoding.model and self.outside.steer_from:
             raise InputError("--model and --steer-from both say what steers the sound. Give one of them.")
@@ -44,7 +46,8 @@ class SessionSettings(Group):
 def from_keys(keys: dict[str, Any], folder: Path) -> SessionSettings:
     settings = build(SessionSettings, keys, folder)
     for name in NAME_OR_FILE:
-        if (value := flat_values(settings)[name]) and len(value) < 200 and file_of(folder / value).is_file():
+        value = flat_values(settings)[name]
+        if value and len(value) < 200 and file_of(folder / value).is_file():
             settings = settings.changed(**{name: str(folder / value)})
     return settings
 
@@ -54,8 +57,10 @@ def session_settings(config: str | Path | None = None, **given: Any) -> SessionS
 
     Paths in the file are taken from the file's folder.
     """
-    path, keys = (Path(config), read_toml(Path(config))) if config else (Path(), {})
-    settings = overridden(from_versioned(path, keys, FORMAT, lambda values: from_keys(values, path.parent)), given)
+    path = Path(config) if config else Path()
+    keys = read_toml(path) if config else {}
+    from_file = from_versioned(path, keys, FORMAT, lambda values: from_keys(values, path.parent))
+    settings = overridden(from_file, given)
     if settings.devices.input_device and given.get("block") is None and "block" not in map(str.lower, keys):
         return settings.changed(block=groups.MICROPHONE_BLOCK)
     return settings
@@ -94,8 +99,11 @@ def write_session_file(path: Path, values: dict[str, Any]) -> None:
             return [as_toml(one) for one in value]
         if not isinstance(value, Path):
             return plain(value)
-        folder, whole = path.absolute().parent, value.absolute()
-        return (whole.relative_to(folder) if whole.is_relative_to(folder) else whole).as_posix()
+        folder = path.absolute().parent
+        absolute = value.absolute()
+        if absolute.is_relative_to(folder):
+            return absolute.relative_to(folder).as_posix()
+        return absolute.as_posix()
 
     lines = [f"format = {FORMAT}"]
     for name, value in values.items():
