@@ -56,10 +56,14 @@ def missed_budgets(result: Mapping[str, Any], budgets: Mapping[str, float]) -> l
     missed = []
     for name, limit in budgets.items():
         field, _, part = name.partition(".")
-        value = result[field][part] if part and result[field] else result[field]
+        value = result[field]
+        if part and value:
+            value = value[part]
         if value is None:
             missed.append(f"{name} could not be measured")
-        elif value < limit if name == "replay_x_realtime" else value > limit:
+            continue
+        is_missed = value < limit if name == "replay_x_realtime" else value > limit
+        if is_missed:
             missed.append(f"{name} is {value:.4g}, and the budget is {limit:g}")
     return missed
 
@@ -78,26 +82,38 @@ def bench(
     has the device, while the loop does the same work without one.
     """
     lsl.library(network=False)
-    models, output = load_models(settings.decoding, Warnings()), find_output(settings.devices, Warnings())
-    model, card, controller, block = models.side, models.side.card, models.controller, settings.devices.block
-    settings, passages = settings.changed(output_device=output.device or "none"), passages_for(settings.sound.scene)
+    models = load_models(settings.decoding, Warnings())
+    output = find_output(settings.devices, Warnings())
+    model = models.side
+    card = models.side.card
+    controller = models.controller
+    block = settings.devices.block
+    settings = settings.changed(output_device=output.device or "none")
+    passages = passages_for(settings.sound.scene)
     sound = prepare_sound(settings.sound, passages, output.rate_hz or AUDIO_RATE_HZ, output.inputs)
     with threadpool_limits(1):
         progress("Timing each stage", 0)
         stages = time_stages(model, card.controller(controller), rate_hz, sound, block)
         growth = scaling(sound.aid)
         progress("Racing the peer", 0)
-        ours, theirs, bare = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
+        hop_ms, peer_hop_ms, pull_ms = race(model, rate_hz, min(seconds, LONGEST_RACE_S))
     progress("Measuring the live loop", 0)
-    playing = settings.changed(output_device="none", input_device=None) if control else settings
-    heard = prepare_sound(settings.sound, passages, AUDIO_RATE_HZ) if control else sound
+    if control:
+        loop_settings = settings.changed(output_device="none", input_device=None)
+        loop_sound = prepare_sound(settings.sound, passages, AUDIO_RATE_HZ)
+    else:
+        loop_settings = settings
+        loop_sound = sound
     load = Load(card.channels, rate_hz, seconds + 1.5 + models.window_s)
-    loop = measure_loop(playing, models, heard, load, output, displays)
-    device = call_apart("Measuring the sound device", 30, measure_device, output, block) if output.device else {}
+    loop = measure_loop(loop_settings, models, loop_sound, load, output, displays)
+    device: dict[str, Any] = {}
+    if output.device:
+        device = call_apart("Measuring the sound device", 30, measure_device, output, block)
     progress("Timing replay", 0)
     commands = measure_commands(min(60.0, max(5.0, 3 * seconds)))
 
-    chain_ms, one_way_ms = chain_delay_ms(sound), loop.pop("reported_buffers_ms")
+    chain_ms = chain_delay_ms(sound)
+    one_way_ms = loop.pop("reported_buffers_ms")
     if not output.device:
         buffers_ms = 2 * loop["audio_deadline_ms"]
     else:  # with no input to ask, it is taken to buffer as much as the output
@@ -119,9 +135,9 @@ def bench(
                 "is_estimate": (device.get("loop_ms") or 0) < buffers_ms,
             },
             "switching": {**(vars(measured) if measured else {}), "simulated": card.simulated},
-            "pull_ms": bare,
-            "hop_ms": ours,
-            "peer_hop_ms": theirs,
+            "pull_ms": pull_ms,
+            "hop_ms": hop_ms,
+            "peer_hop_ms": peer_hop_ms,
             **commands,
             "scaling": growth,
             "load": {

@@ -18,7 +18,8 @@ from aadstream.simulation.simulated_files import plan_trials, write_xdf
 
 def _command(*arguments: object) -> tuple[float, float]:
     """Seconds and peak megabytes."""
-    started_s, peak = time.perf_counter(), 0
+    started_s = time.perf_counter()
+    peak = 0
     with TemporaryFile() as log:
         process = psutil.Popen(
             [sys.executable, "-m", "aadstream", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log

@@ -36,5 +36,6 @@ def run_peer(load: Load, folder: Path, start_s: Any, times_ms: Any) -> None:
         window -= window.mean(axis=0)
         window /= window.std() + 1e-12
         with torch.inference_mode():
-            float(torch.sigmoid(network(torch.from_numpy(window.T[None].astype(np.float32, copy=False)))))
+            batch = torch.from_numpy(window.T[None].astype(np.float32, copy=False))
+            float(torch.sigmoid(network(batch)))
         times_ms[index] = 1e3 * (time.perf_counter() - started_s)

@@ -26,13 +26,17 @@ class Load:
 
     def __init__(self, channels: tuple[str, ...], rate_hz: float, seconds: float) -> None:
         self.name = f"aadstream-bench-{uuid.uuid4().hex[:8]}"
-        self.channels, self.rate_hz, self.seconds = channels, rate_hz, seconds
+        self.channels = channels
+        self.rate_hz = rate_hz
+        self.seconds = seconds
         self.chunk = max(1, round(rate_hz / PUSHES_PER_S))
         pushes = int((seconds + 60) * rate_hz / self.chunk)
         self.pushed_s: Any = RawArray(ctypes.c_double, pushes)
         self.received_s: Any = RawArray(ctypes.c_double, pushes)
         self.zero_s = RawValue(ctypes.c_double)
-        self.pushes, self.listening, self.sending = (RawValue(ctypes.c_int64) for _ in range(3))
+        self.pushes = RawValue(ctypes.c_int64)
+        self.listening = RawValue(ctypes.c_int64)
+        self.sending = RawValue(ctypes.c_int64)
 
 
 def send(load: Load) -> None:
@@ -43,8 +47,10 @@ def send(load: Load) -> None:
     while not outlet.have_consumers():
         time.sleep(0.005)
     load.sending.value = 1
-    load.zero_s.value = zero_s = lsl.local_clock()
-    while load.sending.value and (index := load.pushes.value) < len(load.pushed_s):
+    zero_s = lsl.local_clock()
+    load.zero_s.value = zero_s
+    while load.sending.value and load.pushes.value < len(load.pushed_s):
+        index = load.pushes.value
         due_s = zero_s + ((index + 1) * load.chunk - 1) / load.rate_hz
         time.sleep(max(0.0, due_s - lsl.local_clock()))
         load.pushed_s[index] = time.perf_counter()
@@ -62,9 +68,11 @@ def receive(load: Load) -> None:
     inlet.open()
     raise_priority(LOOP_PRIORITY)
     while True:
-        stamps_s, now_s = inlet.pull(1.0, load.chunk)[1], time.perf_counter()
+        _, stamps_s = inlet.pull(1.0, load.chunk)
+        now_s = time.perf_counter()
         for stamp_s in stamps_s[load.chunk - 1 :: load.chunk].tolist():
-            load.received_s[round((stamp_s - load.zero_s.value) * load.rate_hz) // load.chunk] = now_s
+            sample = round((stamp_s - load.zero_s.value) * load.rate_hz)
+            load.received_s[sample // load.chunk] = now_s
 
 
 def each_hop(start_s: float, hops: int) -> Iterator[int]:
@@ -96,19 +104,21 @@ def pass_through(output: Output, block_frames: int, counts: Any) -> None:
             raise_priority(AUDIO_PRIORITY)
         out[:] = silence
         counts[0] += 1
-        counts[1] += bool(status)
+        if status:
+            counts[1] += 1
 
     gc.disable()
-    device, sound = find_device(output.device, "output"), portaudio()
+    device = find_device(output.device, "output")
+    sound = portaudio()
     try:
         with sound.OutputStream(
-            output.rate_hz,
-            block_frames,
-            device.index,
-            output.channels,
-            "float32",
-            "low",
-            host_settings(device),
+            samplerate=output.rate_hz,
+            blocksize=block_frames,
+            device=device.index,
+            channels=output.channels,
+            dtype="float32",
+            latency="low",
+            extra_settings=host_settings(device),
             callback=callback,
         ):
             time.sleep(10**6)

@@ -18,8 +18,10 @@ from aadstream.eeg.frontend import FrontEnd, FrontEndSettings
 from aadstream.session.sound import Sound
 from aadstream.signals import Array
 
-CHANNELS, RATES_HZ = (16, 32, 64, 128, 256), (256, 512, 2048, 8192, 16384)
-MICROPHONES, BLOCKS = (2, 4, 6), (32, 64, 128, 256, 512)
+CHANNELS = (16, 32, 64, 128, 256)
+RATES_HZ = (256, 512, 2048, 8192, 16384)
+MICROPHONES = (2, 4, 6)
+BLOCKS = (32, 64, 128, 256, 512)
 RHYTHMS_HZ = (2, 5, 10, 20, 30)
 _CALLS = 400
 
@@ -29,9 +31,15 @@ def _noise(*shape: int) -> Array:
 
 
 def _hop_by_hop(front_end: FrontEnd, process: Callable[[Array], Any], channels: int) -> Callable[[], object]:
-    noise, rng = _noise(20_000, channels).astype(float), np.random.default_rng(0)
+    noise = _noise(20_000, channels).astype(float)
+    rng = np.random.default_rng(0)
     starts = iter(rng.integers(0, 10_000, 10 * _CALLS).tolist())
-    return lambda: list(process(noise[next(starts) :][: front_end.resampler.wanted]))
+
+    def hop() -> object:
+        start = next(starts)
+        return list(process(noise[start : start + front_end.resampler.wanted]))
+
+    return hop
 
 
 def _front_end_ms(settings: FrontEndSettings, channels: int, rate_hz: float) -> Spread | None:
@@ -46,25 +54,29 @@ def time_stages(
     model: Model, controller: ControllerSettings, rate_hz: float, sound: Sound, block: int
 ) -> dict[str, Spread | None]:
     """EEG stages for one hop, audio stages for one block."""
-    card, channels = model.card, len(model.card.channels)
+    card = model.card
+    channels = len(model.card.channels)
     front_end = FrontEnd(card.front_end, rate_hz, card.positions)
-    aid, ears = HearingAid(sound.beams, sound.aid, block), _noise(block, 2)
+    aid = HearingAid(sound.beams, sound.aid, block)
+    ears = _noise(block, 2)
     calls: dict[str, Callable[[], object]] = {
         "resample": _hop_by_hop(front_end, front_end.resampler.process, channels),
         "band_pass": partial(front_end.bandpass.process, _noise(card.front_end.hop_samples, channels).astype(float)),
         "network": partial(model.network, _noise(1, card.input_samples(controller.window_s), model.columns)),
         "controller": partial(controller.build(card.front_end.hop_s).process, 0.7),
         "beams_and_mix": partial(aid.steering.process, _noise(block, aid.inputs), 1.0, 12.0),
-        **({"fitting": partial(aid.fitting.process, ears)} if aid.fitting else {}),
-        "limiter": partial(aid.limiter.process, ears),
-        "limiter_at_work": partial(aid.limiter.process, 100 * ears),
     }
+    if aid.fitting:
+        calls["fitting"] = partial(aid.fitting.process, ears)
+    calls["limiter"] = partial(aid.limiter.process, ears)
+    calls["limiter_at_work"] = partial(aid.limiter.process, 100 * ears)
     whole = {"front_end": _front_end_ms(card.front_end, channels, rate_hz)}
     return whole | {name: time_calls(call, _CALLS) for name, call in calls.items()}
 
 
 def _block_ms(beams: AnyBeams, settings: AidSettings, block: int) -> dict[str, float]:
-    times = time_calls(partial(HearingAid(beams, settings, block).process, _noise(block, beams.inputs), 1.0), _CALLS)
+    aid = HearingAid(beams, settings, block)
+    times = time_calls(partial(aid.process, _noise(block, beams.inputs), 1.0), _CALLS)
     return {**(times or {}), "deadline": 1e3 * block / beams.rate_hz}
 
 
@@ -82,7 +94,10 @@ def scaling(aid: AidSettings) -> dict[str, dict[int, Any]]:
 
 def chain_delay_ms(sound: Sound) -> float:
     """Where an impulse at the front microphones peaks in the output."""
-    aid, rate_hz = HearingAid(sound.beams, sound.aid), sound.beams.rate_hz
+    aid = HearingAid(sound.beams, sound.aid)
+    rate_hz = sound.beams.rate_hz
     impulse = np.zeros((rate_hz, aid.inputs), np.float32)
     impulse[rate_hz // 2, :2] = 0.01
-    return 1e3 * (int(np.abs(aid.process(impulse, 0.5)).max(axis=1).argmax()) - rate_hz // 2) / rate_hz
+    ears = aid.process(impulse, 0.5)
+    peak_frame = int(np.abs(ears).max(axis=1).argmax())
+    return 1e3 * (peak_frame - rate_hz // 2) / rate_hz

@@ -36,7 +36,8 @@ def only(group: type[Group], *names: str, without: tuple[str, ...] = ()) -> Flag
             found |= only(type(field.default))
         elif field.metadata:
             found[name] = group.heading, field
-    return {name: found[name] for name in names or found if name not in without}
+    wanted = names or tuple(found)
+    return {name: found[name] for name in wanted if name not in without}
 
 
 OUT = only(groups.RunSettings, "out", "force")
@@ -50,42 +51,70 @@ HARDWARE = only(groups.LevelSettings) | only(groups.DeviceSettings) | only(group
 STREAM = only(groups.SourceSettings, without=("subject", "trial", "partial"))
 
 
+def _default_words(default: Any) -> str:
+    """A default as the help shows it. Empty for None and False."""
+    if default is None or default is False:
+        return ""
+    values = default if isinstance(default, tuple) else (default,)
+    words = []
+    for value in values:
+        if value is True:
+            words.append("on")
+        elif isinstance(value, float):
+            words.append(f"{value:g}")
+        else:
+            words.append(str(getattr(value, "name", value)))  # a path is shown by its file's name
+    return ",".join(words)
+
+
+def _repeated_type(kind: Any) -> Any:
+    """The `X` of `tuple[X, ...]` or of `tuple[X, ...] | None`. None for any other type."""
+    for candidate in (kind, *typing.get_args(kind)):
+        arguments = typing.get_args(candidate)
+        if arguments and arguments[-1] is Ellipsis:
+            return arguments[0]
+    return None
+
+
 def _option(heading: str, field: Field[Any], default: Any) -> Any:
     """Each is None unless it is given, so that a file can fill it in."""
-    about, kind, flag = field.metadata, field.type, flag_of(field)
+    about = field.metadata
+    kind = field.type
+    flag = flag_of(field)
+    repeated = _repeated_type(kind)
     if about["tidy"]:
         kind = str
-    elif several := [one for one in (kind, *typing.get_args(kind)) if typing.get_args(one)[-1:] == (...,)]:
-        kind = list[typing.get_args(several[0])[0]]  # type: ignore[misc]
+    elif repeated is not None:
+        kind = list[repeated]  # type: ignore[valid-type]
     elif kind in (bool, bool | None) and default is not False:
         flag = f"{flag}/--no-{flag[2:]}"
-    values = default if isinstance(default, tuple) else () if default is None or default is False else (default,)
-    words = [
-        "on" if one is True else f"{one:g}" if isinstance(one, float) else getattr(one, "name", one) for one in values
-    ]
-    shown = ",".join(map(str, words)) or about["unset"]
-    text = (
-        about["help"]
-        + " May be repeated." * (typing.get_origin(kind) is list and "[" not in about["value"])
-        + f"  [default: {shown}]" * bool(shown)
-    )
+    text = about["help"]
+    if typing.get_origin(kind) is list and "[" not in about["value"]:
+        text += " May be repeated."
+    shown = _default_words(default) or about["unset"]
+    if shown:
+        text += f"  [default: {shown}]"
     option = Option(flag, metavar=about["value"] or None, help=text, rich_help_panel=heading, show_default=False)
     return Annotated[kind | None, option]  # type: ignore[operator]
 
 
 def takes(*sets: type[Group] | Flags, **defaults: Any) -> Callable[[Command], Command]:
     """Add these flags to a command, which gets them as `**flags`. `defaults` are those that differ in this command."""
-    flags = {name: one for group in sets for name, one in (group if isinstance(group, dict) else only(group)).items()}
+    flags: Flags = {}
+    for group in sets:
+        flags |= group if isinstance(group, dict) else only(group)
 
     def add(command: Command) -> Command:
         def run(**values: Any) -> None:
-            command(**defaults | {name: value for name, value in values.items() if value is not None})
+            given = {name: value for name, value in values.items() if value is not None}
+            command(**(defaults | given))
 
         own = [one for one in inspect.signature(command).parameters.values() if one.kind is not one.VAR_KEYWORD]
         for name, (heading, field) in flags.items():
             option = _option(heading, field, defaults.get(name, field.default))
             own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option))
-        run.__doc__, run.__annotations__ = command.__doc__, {one.name: one.annotation for one in own}
+        run.__doc__ = command.__doc__
+        run.__annotations__ = {one.name: one.annotation for one in own}
         run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         return run
 
@@ -104,8 +133,11 @@ class GroupedCommand(TyperCommand):
         for one in self.params:
             if one.param_type_name == "argument":
                 found.setdefault("Arguments", []).append((one.metavar or "", getattr(one, "help", "")))
-            elif record := one.get_help_record(ctx):
-                found.setdefault(getattr(one, "rich_help_panel", None) or "Options", []).append(record)
+                continue
+            record = one.get_help_record(ctx)
+            if record:
+                heading = getattr(one, "rich_help_panel", None) or "Options"
+                found.setdefault(heading, []).append(record)
         return found
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -35,7 +35,8 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
-        app.command(name, cls=GroupedCommand)(importlib.import_module(f"aadstream.cli.commands.{name}").command)
+        module = importlib.import_module(f"aadstream.cli.commands.{name}")
+        app.command(name, cls=GroupedCommand)(module.command)
     return app
 
 
@@ -48,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     show_warnings()
     try:
         with memory.reported():
-            app = build_app(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
+            names = arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS
+            app = build_app(names)
             app(arguments, prog_name="aadstream")
     except InputError as error:
         complain(str(error))

@@ -39,9 +39,8 @@ def status_line(text: str) -> None:
     """On a terminal, a line that the next output replaces."""
     if sys.stderr.isatty():
         width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
-        print(
-            f"\r{fitted(_printable(text, sys.stderr.encoding), width):{width}}\r", end="", file=sys.stderr, flush=True
-        )
+        line = fitted(_printable(text, sys.stderr.encoding), width)
+        print(f"\r{line:{width}}\r", end="", file=sys.stderr, flush=True)
     elif text:
         note(text)
 
@@ -85,16 +84,22 @@ def show_warnings() -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A `Progress` that draws a bar on a terminal, and elsewhere prints a line for each task."""
-    shown, due_s, started_s = "", 0.0, time.monotonic()
+    shown_task = ""
+    due_s = 0.0
+    started_s = time.monotonic()
 
     def report(task: str, done: float) -> None:
-        nonlocal shown, due_s
-        now_s, terminal = time.monotonic(), sys.stderr.isatty()
-        if task != shown or now_s > due_s:
-            bar = f"[{'#' * round(24 * min(done, 1)):-<24}] " if terminal else ""
-            fresh = task != shown and not terminal
-            status_line(f"{task}..." if fresh else f"{task} {bar}{done:.0%} after {now_s - started_s:.0f} s")
-            shown, due_s = task, now_s + (0.1 if terminal else 15)
+        nonlocal shown_task, due_s
+        now_s = time.monotonic()
+        terminal = sys.stderr.isatty()
+        if task != shown_task or now_s > due_s:
+            if task != shown_task and not terminal:
+                status_line(f"{task}...")
+            else:
+                bar = f"[{'#' * round(24 * min(done, 1)):-<24}] " if terminal else ""
+                status_line(f"{task} {bar}{done:.0%} after {now_s - started_s:.0f} s")
+            shown_task = task
+            due_s = now_s + (0.1 if terminal else 15)
 
     try:
         yield report

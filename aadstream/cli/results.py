@@ -35,30 +35,40 @@ def print_card(card: "ModelCard") -> None:
         say(f"The electrodes are {', '.join(card.channels)}. For the figures above, each fold chose its own.")
     if card.provenance.get("network") and (card.p_value or 0) > 0.98:
         say("It is wrong too often for guessing, so its sides may be swapped. Check --network-output.")
-    for name, tuning in card.controllers.items() if card.above_chance else ():
+    if card.above_chance:
+        _print_controllers(card)
+
+
+def _print_controllers(card: "ModelCard") -> None:
+    for name, tuning in card.controllers.items():
         states = f", {tuning.settings['states']} states" if "states" in tuning.settings else ""
         if tuning.settings.get("reach", 1) < 1:
             states += f" to {tuning.settings['reach']:.0%} of the depth"
-        if result := tuning.expected:
-            say(f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): {steering_words(vars(result))}.")
-            if tuning.outlook:
-                say(f"  In a long session, expect {outlook_words(tuning.outlook)}.")
-            if card.too_restless(result):
-                say(
-                    f"  It was tuned for {card.false_switch_limit:g} a minute. More trials would make the tuning surer."
-                )
-    if card.above_chance and any(tuning.checked for tuning in card.controllers.values()):
+        result = tuning.expected
+        if not result:
+            continue
+        say(f"{name} ({tuning.settings['window_s']:.2f} s windows{states}): {steering_words(vars(result))}.")
+        if tuning.outlook:
+            say(f"  In a long session, expect {outlook_words(tuning.outlook)}.")
+        if card.too_restless(result):
+            say(f"  It was tuned for {card.false_switch_limit:g} a minute. More trials would make the tuning surer.")
+    if any(tuning.checked for tuning in card.controllers.values()):
         say("The controllers' figures are from trials that did not choose their settings.")
-    if card.above_chance:
-        say(BENEFIT_WORDS)
+    say(BENEFIT_WORDS)
 
 
 def _run_words(figures: dict[str, Any]) -> str:
     forms = {"sir_gain_db": "SIR gain {:+.1f} dB", "dropouts": "dropouts {}", "eeg_gaps": "EEG gaps {}"}
-    words = [steering_words(figures), "" if figures["accuracy"] is None else f"accuracy {figures['accuracy']:.1%}"]
-    words += ["{missed_switches} of {switches} switches missed".format(**figures)] * bool(figures["missed_switches"])
-    words += ["no labelled time to take an accuracy from"] * (figures["accuracy"] is None and not figures["labelled_s"])
-    words += [form.format(figures[name]) for name, form in forms.items() if figures.get(name) is not None]
+    words = [steering_words(figures)]
+    if figures["accuracy"] is not None:
+        words.append(f"accuracy {figures['accuracy']:.1%}")
+    if figures["missed_switches"]:
+        words.append(f"{figures['missed_switches']} of {figures['switches']} switches missed")
+    if figures["accuracy"] is None and not figures["labelled_s"]:
+        words.append("no labelled time to take an accuracy from")
+    for name, form in forms.items():
+        if figures.get(name) is not None:
+            words.append(form.format(figures[name]))
     return ", ".join(filter(None, words))
 
 
@@ -70,8 +80,9 @@ def finish_run(run: "Run") -> None:
     summary = run.summary
     simulated = "simulated " if summary["simulated"] else ""
     say(summary.get("verdict") or f"{summary['seconds']:.0f} s of {simulated}EEG: {_run_words(summary)}.")
-    for name in ("steered", "bypassed") if summary["bypassed"] else ():
-        say(f"  {name} for {summary[name]['seconds']:.0f} s: {_run_words(summary[name])}.")
+    if summary["bypassed"]:
+        for name in ("steered", "bypassed"):
+            say(f"  {name} for {summary[name]['seconds']:.0f} s: {_run_words(summary[name])}.")
     if summary["benefit"] is not None and not summary.get("verdict"):
         say(BENEFIT_WORDS)
     if summary["estimated_accuracy"] is not None:
@@ -85,27 +96,25 @@ def finish_run(run: "Run") -> None:
 def print_evaluation(summary: dict[str, Any]) -> None:
     from aadstream.report.evaluation_report import split_name
 
-    results, kind = summary["results"], "simulated EEG" if summary["simulated"] else "EEG"
+    results = summary["results"]
+    kind = "simulated EEG" if summary["simulated"] else "EEG"
     if summary["task"] == "score":
         say(f"Mean absolute error on held-out {kind}:")
-        rows = [
-            [one["decoder"], split_name(one), *(figure(one[k], "{:.2f}") for k in ("mae", "mean_guess_mae"))]
-            for one in results
-        ]
+        rows = []
+        for result in results:
+            mae = figure(result["mae"], "{:.2f}")
+            mean_guess_mae = figure(result["mean_guess_mae"], "{:.2f}")
+            rows.append([result["decoder"], split_name(result), mae, mean_guess_mae])
         print_table(["decoder", "split", "MAE", "guessing the mean"], rows)
         return
     say(f"Mean accuracy on held-out {kind}, and median MESD:")
     curves = [{point["window_s"]: point["mean"] for point in result["curve"]} for result in results]
     windows_s = sorted({window_s for curve in curves for window_s in curve})
-    rows = [
-        [
-            one["decoder"],
-            split_name(one),
-            *(figure(curve.get(w), "{:.1%}") for w in windows_s),
-            figure(one["mesd_s"], "{:.2f} s"),
-        ]
-        for one, curve in zip(results, curves, strict=True)
-    ]
+    rows = []
+    for result, curve in zip(results, curves, strict=True):
+        accuracies = [figure(curve.get(window_s), "{:.1%}") for window_s in windows_s]
+        mesd = figure(result["mesd_s"], "{:.2f} s")
+        rows.append([result["decoder"], split_name(result), *accuracies, mesd])
     print_table(["decoder", "split", *(f"{window_s:g} s" for window_s in windows_s), "MESD"], rows)
     for one in results:
         for name, found in one["controllers"].items():
@@ -113,8 +122,9 @@ def print_evaluation(summary: dict[str, Any]) -> None:
     if any(one["controllers"] for one in results):
         say(BENEFIT_WORDS)
     for name, audit in summary["audit"].items():
-        for check in (audit or {}).values():
+        if not audit:
+            continue
+        for check in audit.values():
             if isinstance(check, dict) and check["suspect"]:
                 say(f"Audit of {name}: {check['verdict']}")
-        if audit:
-            say(f"Verdict on {name}: {audit['verdict']}")
+        say(f"Verdict on {name}: {audit['verdict']}")

@@ -31,11 +31,12 @@ def timed_rows(result: dict[str, Any]) -> dict[str, dict[str, float]]:
 
 
 def write_plot(path: Path, result: dict[str, Any]) -> None:
-    plot, axes = panels(12, 6, 3, 2)
+    plot, axes = panels(12, 6, columns=3, rows=2)
     grid = axes[0].get_gridspec()
     axes[0].remove()
     axes[3].remove()
-    times, rows = plot.add_subplot(grid[:, 0]), timed_rows(result)  # type: ignore[index]
+    times = plot.add_subplot(grid[:, 0])  # type: ignore[index]
+    rows = timed_rows(result)
     for part, colour, marker in (("max", FAINT, "|"), ("p99", RIGHT, "d"), ("p50", LEFT, "o")):
         times.plot([row[part] for row in rows.values()], list(rows), marker, color=colour, label=part)
     times.set(xscale="log", xlabel="ms")
@@ -46,7 +47,8 @@ def write_plot(path: Path, result: dict[str, Any]) -> None:
         points = result["scaling"][name]
         sizes = [int(size) for size in points]
         for part, colour, style in (("p50", LEFT, "o-"), ("p99", RIGHT, "d-"), ("deadline", INK, "--")):
-            if values := [point[part] for point in points.values() if part in point]:
+            values = [point[part] for point in points.values() if part in point]
+            if values:
                 one.plot(sizes, values, style, color=colour, label=part)
         one.set(xscale="log", yscale="log", title=title, ylabel="ms")
         one.set_xticks(sizes, list(points), rotation=30)

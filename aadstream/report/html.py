@@ -31,12 +31,15 @@ def image(plot: Figure) -> str:
 def sounds(clips: dict[str, Array], rate_hz: int) -> dict[str, str]:
     """All get the same gain, so that they can be compared."""
     peak = max((float(np.abs(clip).max()) for clip in clips.values() if len(clip)), default=0.0)
+    if not peak:
+        return {}
+    gain = min(4.0, 0.5 / peak)
     encoded = {}
-    for name, clip in clips.items() if peak else ():
+    for name, clip in clips.items():
         if rate_hz > CLIP_RATE_HZ:
             clip = soxr.resample(np.ascontiguousarray(clip), rate_hz, CLIP_RATE_HZ)
         content = io.BytesIO()
-        soundfile.write(content, clip * min(4.0, 0.5 / peak), min(rate_hz, CLIP_RATE_HZ), "PCM_16", format="FLAC")
+        soundfile.write(content, clip * gain, min(rate_hz, CLIP_RATE_HZ), "PCM_16", format="FLAC")
         encoded[name] = _uri("audio/flac", content)
     return encoded
 

@@ -11,7 +11,10 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from aadstream.eeg.quality import Position
 from aadstream.signals import Array
 
-LEFT, RIGHT, INK, FAINT = "#2b7bba", "#e08a1e", "#1d2733", "#9aa5b1"
+LEFT = "#2b7bba"
+RIGHT = "#e08a1e"
+INK = "#1d2733"
+FAINT = "#9aa5b1"
 _SCALE = "share of the largest channel's"
 
 
@@ -39,7 +42,8 @@ def window_axis(axes: Axes, windows_s: Sequence[float]) -> None:
 def flatten(positions: Array) -> Array:
     """From above, nose up, with the equator at radius 1."""
     x, y, z = np.asarray(positions, float).T
-    radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    angle = np.arctan2(y, x)
     return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
 
 
@@ -54,7 +58,8 @@ def scalp_map(axes: Axes, values: Sequence[float], positions: Sequence[Position 
         return
     places = flatten(np.array([positions[index] for index in known]))
     edge = max(1.0, float(np.hypot(*places.T).max())) + 0.08
-    grid = np.stack(np.meshgrid(*[np.linspace(-edge, edge, 120)] * 2), axis=-1)
+    steps = np.linspace(-edge, edge, 120)
+    grid = np.stack(np.meshgrid(steps, steps), axis=-1)
     weights = 1 / (np.linalg.norm(grid[:, :, None] - places, axis=-1) ** 4 + 1e-4)
     picture = axes.imshow(
         weights @ shares[known] / weights.sum(axis=-1),

@@ -66,11 +66,13 @@ def _rendered(settings: SessionSettings, track: Track, trials: list[Trial], prog
     """The scene once more, with the steer and the depth that were stored."""
     if settings.devices.input_device:
         return None
-    replayed, seconds = settings.run.recording, float(track["time_s"][-1])
+    replayed = settings.run.recording
+    seconds = float(track["time_s"][-1])
     own_stimuli = replayed and not settings.sound.scene.talkers and replayed.suffix != ".xdf"
     recording = open_recording(settings.needs("recording"), settings.source) if own_stimuli else None
     passages = passages_for(settings.sound.scene, recording, seconds if replayed else settings.run.seconds)
-    return render(prepare_sound(settings.sound, passages), track, trials, seconds, None, progress)
+    sound = prepare_sound(settings.sound, passages)
+    return render(sound, track, trials, seconds, write=None, progress=progress)
 
 
 def _from_output(path: Path, summary: dict[str, Any], beamformer: str) -> Heard:
@@ -88,19 +90,26 @@ def _from_output(path: Path, summary: dict[str, Any], beamformer: str) -> Heard:
 
 def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> Run:
     """Write the summary, in `out` or else in `folder`. There, the first summary and report are kept as `*-earlier`."""
-    folder, out = folder.resolve(), (out or folder).resolve()
-    (track, trials), start, earlier = read_track(folder), _stored(folder / START), _stored(folder / "summary.json")
+    folder = folder.resolve()
+    out = out.resolve() if out else folder
+    track, trials = read_track(folder)
+    start = _stored(folder / START)
+    earlier = _stored(folder / "summary.json")
     if out != folder:
         check_new_folder(out, _WRITTEN, force)
         if (out / "decisions.csv").exists():
             raise InputError(f"{out} holds another run. Choose another --out.")
-    facts, warnings, heard = start | earlier or _unknown_start(folder), Warnings(earlier.get("warnings", ())), None
+    facts = (start | earlier) or _unknown_start(folder)
+    warnings = Warnings(earlier.get("warnings", ()))
+    heard = None
     if not earlier:
         warnings.add("The run did not end in good order. Its dropouts and warnings are not known.")
         if (folder / ADAPTED).exists():
             learned = load_model(folder / ADAPTED).card.provenance
             facts |= {"estimated_accuracy": learned["estimated_accuracy"], "learned_s": learned["seconds"]}
-        facts["eeg_gaps"] = int(np.count_nonzero(np.diff((track["status"] == STATUSES.index("gap")).astype(int)) > 0))
+        in_gap = track["status"] == STATUSES.index("gap")
+        gap_starts = in_gap[1:] & ~in_gap[:-1]
+        facts["eeg_gaps"] = int(np.count_nonzero(gap_starts))
     working = Path(facts.get("working_folder", "."))
     with chdir(working if working.is_dir() else "."):
         card = _card(folder, facts)
@@ -112,10 +121,13 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
     heard = heard or _from_output(folder / "output.wav", earlier, facts["settings"].get("beamformer", ""))
     heard = replace(heard, limited_share=earlier.get("limited_share"))
     out.mkdir(parents=True, exist_ok=True)
-    for path in (folder / name for name in _WRITTEN if out == folder):
-        if path.exists() and not (kept := path.with_stem(f"{path.stem}-earlier")).exists():
-            shutil.copy2(path, kept)
-    run = conclude(out, plain(facts), track, trials, heard, warnings, card)
+    if out == folder:
+        for name in _WRITTEN:
+            path = folder / name
+            kept = path.with_stem(f"{path.stem}-earlier")
+            if path.exists() and not kept.exists():
+                shutil.copy2(path, kept)
+    run = conclude(out, facts=plain(facts), track=track, trials=trials, heard=heard, warnings=warnings, card=card)
     if facts["mode"] == "calibrate":
         judge(run)
     return run

@@ -20,24 +20,31 @@ from aadstream.study.response import Response, measure_response
 _MOST_POINTS = 3000
 
 
+def _spans(times_s: Array, marked: Array) -> list[tuple[float, float]]:
+    """The start and the length of each stretch of marked hops."""
+    spans = []
+    for start, stop in runs(marked):
+        if marked[start]:
+            spans.append((times_s[start], times_s[stop - 1] - times_s[start] + 0.06))
+    return spans
+
+
 def _timeline(run: Run) -> Figure:
     plot, (axes,) = panels(10, 3)
     track = run.track
-    times_s, decided = track["time_s"], track["status"] == STATUSES.index("ok")
-    for side, colour in (("left", LEFT), ("right", RIGHT)):
+    times_s = track["time_s"]
+    decided = track["status"] == STATUSES.index("ok")
+    for side, colour, bottom in (("left", LEFT, 0.5), ("right", RIGHT, 0.0)):
         spans = [(trial.start_s, trial.stop_s - trial.start_s) for trial in run.trials if trial.side == side]
         if spans:
-            axes.broken_barh(
-                spans, (0.5 * (side == "left"), 0.5), color=colour, alpha=0.22, linewidth=0, label=f"attending {side}"
-            )
+            axes.broken_barh(spans, (bottom, 0.5), color=colour, alpha=0.22, linewidth=0, label=f"attending {side}")
     faulty = track["status"] > STATUSES.index("warmup")
-    spans = [
-        (times_s[start], times_s[stop - 1] - times_s[start] + 0.06) for start, stop in runs(faulty) if faulty[start]
-    ]
+    spans = _spans(times_s, faulty)
     if spans:
         axes.broken_barh(spans, (-0.05, 0.04), color="#c0392b", label="no usable EEG")
     bypassed = track["depth_db"] == 0
-    if spans := [(times_s[a], times_s[b - 1] - times_s[a] + 0.06) for a, b in runs(bypassed) if bypassed[a]]:
+    spans = _spans(times_s, bypassed)
+    if spans:
         axes.broken_barh(
             spans, (0, 1), facecolor="#ffffffb0", edgecolor=FAINT, hatch="//", linewidth=0, label="bypassed"
         )
@@ -69,7 +76,7 @@ def _beams(pattern_db: Array) -> Figure:
 
 
 def _model(card: ModelCard) -> Figure:
-    plot, (curve, controllers) = panels(10, 3, 2)
+    plot, (curve, controllers) = panels(10, 3, columns=2)
     windows_s = [point.window_s for point in card.curve]
     curve.plot(windows_s, [point.accuracy for point in card.curve], "o-", color=INK)
     window_axis(curve, windows_s)
@@ -86,7 +93,7 @@ def _model(card: ModelCard) -> Figure:
 
 
 def _response(response: Response) -> Figure:
-    plot, (channels, whole) = panels(10, 3, 2)
+    plot, (channels, whole) = panels(10, 3, columns=2)
     largest = int(np.abs(response.attended).max(axis=0).argmax())
     channels.plot(response.lags_ms, response.attended, color=FAINT, linewidth=0.5)
     name = literal(response.channels[largest])
@@ -112,8 +119,15 @@ def _response_image(run: Run) -> str | None:
         return None
 
 
+def _model_image(card: ModelCard | None) -> str | None:
+    if card and card.curve and card.controllers and "adapted" not in card.provenance:
+        return image(_model(card))
+    return None
+
+
 def write_report(run: Run) -> None:
-    heard, card = run.heard, run.card
+    heard = run.heard
+    card = run.card
     write_page(
         run.folder / "report.html",
         "calibration.html" if run.summary["mode"] == "calibrate" else "run.html",
@@ -125,9 +139,7 @@ def write_report(run: Run) -> None:
         settled_s=settled_s(run.summary["settings"].get("beamformer", "")),
         clips=sounds(heard.clips, heard.rate_hz),
         beams=None if heard.pattern_db is None else image(_beams(heard.pattern_db)),
-        model=image(_model(card))
-        if card and card.curve and card.controllers and "adapted" not in card.provenance
-        else None,
+        model=_model_image(card),
         response=_response_image(run),
         details=json.dumps(run.summary, indent=2, ensure_ascii=False),
     )

@@ -33,7 +33,7 @@ def _mean(axes: Axes, place: int, found: dict[str, Any]) -> None:
 
 
 def _outcome(outcome: dict[str, Any]) -> Figure:
-    plot, (means, differences) = panels(10, 2.8, 2)
+    plot, (means, differences) = panels(10, 2.8, columns=2)
     conditions = outcome["conditions"]
     for who in {who for one in conditions.values() for who in one["each"]}:
         means.plot([one["each"].get(who, float("nan")) for one in conditions.values()], color=FAINT, linewidth=0.7)
@@ -55,8 +55,9 @@ def write_joint_report(folders: Sequence[Path], out: Path, force: bool) -> dict[
     out.mkdir(parents=True, exist_ok=True)
     joint.write_rows(out / logbook.TRIALS, rows)
     write_json(out / "summary.json", summary)
-    shown = [
-        (TITLES.get(name, f"Rating: {name}"), one, image(_outcome(one))) for name, one in summary["outcomes"].items()
-    ]
+    shown = []
+    for name, outcome in summary["outcomes"].items():
+        title = TITLES.get(name, f"Rating: {name}")
+        shown.append((title, outcome, image(_outcome(outcome))))
     write_page(out / "report.html", "study.html", summary=summary, outcomes=shown)
     return summary

@@ -16,21 +16,28 @@ _LOAD = {"model": DEMO_MODEL, "block": 128, "audiogram": DEMO_AUDIOGRAM, "gain":
 
 
 def _lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    delay, switching = result["audio_delay"], result["switching"]
+    delay = result["audio_delay"]
+    switching = result["switching"]
     yield (
         "EEG filters' group delay",
         ", ".join(f"{ms:.0f} ms at {hz} Hz" for hz, ms in result["group_delay_ms"].items()),
     )
     if result["hop_ms"] and result["peer_hop_ms"] and result["pull_ms"]:
-        ours, bare = (result["peer_hop_ms"]["p50"] / result[name]["p50"] for name in ("hop_ms", "pull_ms"))
-        yield "hop against the peer", f"{ours:.1f} times less; the bare pull would allow {bare:.1f}"
+        peer_ms = result["peer_hop_ms"]["p50"]
+        speedup = peer_ms / result["hop_ms"]["p50"]
+        best_speedup = peer_ms / result["pull_ms"]["p50"]
+        yield "hop against the peer", f"{speedup:.1f} times less; the bare pull would allow {best_speedup:.1f}"
     yield "audio deadline", f"{result['audio_deadline_ms']:.2f} ms; blocks past it: {result['audio_blocks_late']}"
-    ours, reference = (figure(result[name], "{}") for name in ("dropouts", "pass_through_dropouts"))
-    yield "dropouts", f"{ours} (a pass-through callback: {reference})"
-    total = f"{result['audio_delay_ms']:.1f} ms{' (estimate)' * delay['is_estimate']}"
+    dropouts = figure(result["dropouts"], "{}")
+    pass_through_dropouts = figure(result["pass_through_dropouts"], "{}")
+    yield "dropouts", f"{dropouts} (a pass-through callback: {pass_through_dropouts})"
+    total = f"{result['audio_delay_ms']:.1f} ms"
+    if delay["is_estimate"]:
+        total += " (estimate)"
     parts = f"chain {delay['chain_ms']:.1f} ms, buffers {delay['buffers_ms_estimate']:.1f} ms (estimate)"
     yield "microphone to ear", f"{total}: {parts}, device loop {figure(delay['device_loop_ms'], '{:.1f} ms')}"
-    switch, comfort = figure(switching.get("switch_s"), "{:.1f} s"), figure(switching.get("comfort"), "{:.0%}")
+    switch = figure(switching.get("switch_s"), "{:.1f} s")
+    comfort = figure(switching.get("comfort"), "{:.0%}")
     trials = "simulated trials" if switching["simulated"] else "trials"
     yield "switch time, apart from these", f"{switch} at comfort {comfort}, on the model's held-out {trials}"
     yield "EEG samples", "{recorded} recorded of {sent} sent".format(**result["samples"])
@@ -51,9 +58,10 @@ def _print(result: dict[str, Any]) -> None:
         "{block} frames at {audio_rate_hz} Hz; device: {device}.".format(**result["load"])
     )
     parts = "p50", "p99", "max"
-    print_table(
-        ["ms", *parts], [[title, *(f"{row[p]:.3f}" for p in parts)] for title, row in timed_rows(result).items()]
-    )
+    rows = []
+    for title, times_ms in timed_rows(result).items():
+        rows.append([title, *(f"{times_ms[part]:.3f}" for part in parts)])
+    print_table(["ms", *parts], rows)
     for title, text in _lines(result):
         say(f"{title:>30}  {text}")
     if not result["peer_hop_ms"]:
@@ -80,18 +88,22 @@ def command(
 
     check_range("The benchmark's length", seconds, 1, 4 * 3600, " s")
     check_range("The EEG's rate", eeg_rate, 128, limits.MAX_EEG_RATE_HZ, " Hz")
-    budgets, out = parse_budgets(budget or ()), flags.pop("out", None) or new_folder("bench")
+    budgets = parse_budgets(budget or ())
+    out = flags.pop("out", None) or new_folder("bench")
     check_new_folder(out, _FILES, flags.pop("force", False))
     if flags.get("beamformer") == "learned" and "input_device" in flags and "fit" not in flags:
         flags["beamformer"] = "mvdr"  # beams cannot be learned from a device, but these cost the same
     settings = session_settings(**flags)
     with displays(settings.page) as shown, progress_bar() as progress:
-        result = bench(settings, eeg_rate, seconds, shown, progress, control)
+        result = bench(settings, rate_hz=eeg_rate, seconds=seconds, displays=shown, progress=progress, control=control)
     result["missed_budgets"] = missed_budgets(result, budgets)
     out.mkdir(parents=True, exist_ok=True)
     write_json(out / _FILES[0], result)
     write_plot(out / _FILES[1], result)
-    (print_json if json else _print)(result)
+    if json:
+        print_json(result)
+    else:
+        _print(result)
     note(f"Wrote {' and '.join(_FILES)} in {out}.")
     for text in result["missed_budgets"]:
         note(f"Missed: {text}.")

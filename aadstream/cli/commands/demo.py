@@ -29,5 +29,6 @@ def command(
     device = None if no_play else find_output(group_from(DeviceSettings, flags), Warnings()).device
     settings = session_settings(**flags | {"output_device": device or "none"})
     with displays(settings.page) as shown, progress_bar() as progress:
-        run = demo(settings, seconds, seed, shown if device or settings.page.dashboard else None, progress)
+        watched = device or settings.page.dashboard
+        run = demo(settings, seconds, seed, shown if watched else None, progress)
     finish_run(run)

@@ -17,9 +17,13 @@ def command(config: Config = None, json: Json = False, **flags: Any) -> None:
     if json:
         print_json(vars(checkup))
         return
-    for title, lines in zip(
-        ("LSL streams", "Sound devices", "In order", "Problems"), vars(checkup).values(), strict=True
-    ):
+    sections = {
+        "LSL streams": checkup.streams,
+        "Sound devices": checkup.devices,
+        "In order": checkup.good,
+        "Problems": checkup.problems,
+    }
+    for title, lines in sections.items():
         say(f"{title}:")
         for line in lines or ["none"]:
             say(f"  {line}")

@@ -45,7 +45,8 @@ def command(recording: Recording, json: Json = False, **flags: Any) -> None:
         say(f"Marked as bad: {' '.join(found.bad_channels) or 'no channel'}, and {len(found.bad_spans)} stretches")
     for origin, counts in origins.items():
         listing = [f"{text[:200]!r} ({count})" for text, count in counts.most_common(30)]
-        say(f"Events from {origin!r}: {', '.join(listing)}{' and more, which --json lists' * (len(counts) > 30)}")
+        more = " and more, which --json lists" if len(counts) > 30 else ""
+        say(f"Events from {origin!r}: {', '.join(listing)}{more}")
     if not origins:
         say("Events: none")
     for warning in warnings:

@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from aadstream.devices.sound_cards import Output
 
 STEP_DB = 5.0
-FIRST_DBFS, MOST_DBFS = -60.0, -15.0
+FIRST_DBFS = -60.0
+MOST_DBFS = -15.0
 READING_DB = (40.0, 110.0)
 
 
@@ -30,11 +32,16 @@ def _ask(play: Callable[[float], None], level_db: float, most_db: float, questio
             raise InputError("No answer came, so nothing was stored. Run this in a terminal.") from None
         if answer not in ("", "+", "-"):
             return level_db, answer
-        level_db = min(most_db, level_db + STEP_DB * ((answer == "+") - (answer == "-")))
+        if answer == "+":
+            level_db += STEP_DB
+        elif answer == "-":
+            level_db -= STEP_DB
+        level_db = min(most_db, level_db)
 
 
 def _full_scale_db(play: Callable[[float], None], side: str) -> float:
-    level_dbfs, question = FIRST_DBFS, f"What does the meter read at the {side} ear, in dB SPL?"
+    level_dbfs = FIRST_DBFS
+    question = f"What does the meter read at the {side} ear, in dB SPL?"
     while True:
         level_dbfs, answer = _ask(play, level_dbfs, MOST_DBFS, question)
         try:
@@ -51,7 +58,8 @@ def _listen(settings: SessionSettings, output: "Output") -> float:
     from aadstream.session import levels
     from aadstream.session.sound import passages_for, prepare_sound
 
-    warnings, passages = Warnings(), passages_for(settings.sound.scene)
+    warnings = Warnings()
+    passages = passages_for(settings.sound.scene)
 
     def talk(gain_db: float) -> None:
         sound = prepare_sound(settings.sound.changed(gain=max(-80, gain_db)), passages, output.rate_hz)
@@ -60,7 +68,8 @@ def _listen(settings: SessionSettings, output: "Output") -> float:
         say(f"Both talkers, with a gain of {sound.aid.gain_db:g} dB.")
         levels.play(output, ears)
 
-    gain_db = _ask(talk, settings.sound.fitting.gain - 20, 20, "Type ok if this is comfortable.")[0]
+    first_gain_db = settings.sound.fitting.gain - 20
+    gain_db, _ = _ask(talk, level_db=first_gain_db, most_db=20, question="Type ok if this is comfortable.")
     return max(-80, gain_db)
 
 
@@ -83,7 +92,8 @@ def command(
     settings = session_settings(config, **flags).changed(input_device=None, audio=None, microphone_order=None)
     if save and not listen:
         raise InputError("--save stores what a listener chooses. Add --listen.")
-    if not listen and (unused := [name for name in flags if name != "output_device"]):
+    unused = [name for name in flags if name != "output_device"]
+    if unused and not listen:
         Warnings().add(f"--{unused[0]} is for --listen. Calibrating does not use it.")
     if save:
         check_new_file(save, force, settings.inputs())
@@ -100,10 +110,12 @@ def command(
         say(f"The gain is {gain_db:g} dB. Give each session --config {save}, and leave the volume knob where it is.")
         return
     say(f"Calibrating {output.device}. Nobody should wear the headphones. The noise starts very soft.")
-    left_db, right_db = (
-        _full_scale_db(lambda dbfs, ear=ear: levels.play(output, levels.calibration_noise(rate_hz, ear, dbfs)), side)  # type: ignore[misc]
-        for ear, side in enumerate(("left", "right"))
-    )
+
+    def play_noise(ear: int, level_dbfs: float) -> None:
+        levels.play(output, levels.calibration_noise(rate_hz, ear, level_dbfs))
+
+    left_db = _full_scale_db(partial(play_noise, 0), "left")
+    right_db = _full_scale_db(partial(play_noise, 1), "right")
     if abs(left_db - right_db) > 10:
         raise InputError(
             f"The two ears differ by {abs(left_db - right_db):.0f} dB, so nothing was stored. Check the readings."

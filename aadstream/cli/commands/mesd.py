@@ -25,14 +25,23 @@ def _result(decoder: str, split: str, leaky: bool, subjects: dict[str, Any]) -> 
 
 
 def _print(result: dict[str, Any]) -> None:
-    names = result["decoder"], result["split"] and f"{result['split']} split", result["leaky"] and "leaky"
-    if title := ", ".join(filter(None, names)):
-        say(f"{title}:")
+    names = []
+    if result["decoder"]:
+        names.append(result["decoder"])
+    if result["split"]:
+        names.append(f"{result['split']} split")
+    if result["leaky"]:
+        names.append("leaky")
+    indent = ""
+    if names:
+        say(f"{', '.join(names)}:")
+        indent = "  "
     for subject, point in result["subjects"].items():
-        say("  " * bool(title) + (f"{subject}: " if subject else "") + _describe(point))
+        label = f"{subject}: " if subject else ""
+        say(indent + label + _describe(point))
     if len(result["subjects"]) > 1:
         median = f"{result['mesd_s']:.4g} s" if result["mesd_s"] else "endless"
-        say("  " * bool(title) + f"The median MESD of {len(result['subjects'])} subjects is {median}.")
+        say(f"{indent}The median MESD of {len(result['subjects'])} subjects is {median}.")
 
 
 def command(
@@ -46,7 +55,10 @@ def command(
     from aadstream.files.curve import read_curves
 
     curves = read_curves(curve)
-    points = [vars(best) if (best := mesd(one.windows_s, one.accuracies)) else None for one in curves]
+    points = []
+    for one in curves:
+        best = mesd(one.windows_s, one.accuracies)
+        points.append(vars(best) if best else None)
     if not any(points):
         raise InputError(
             f"No accuracy in {curve} is above 0.5, so the gain would never switch. It needs a better decoder."
@@ -58,9 +70,12 @@ def command(
         logging.getLogger(__name__).warning("Leaky rows were tested within trials, so their MESD is too short.")
     results = [_result(*key, subjects) for key, subjects in groups.items()]
     if json:
-        only = points[0] if len(points) == 1 else None
-        named = any(one.decoder or one.split or one.subject or one.leaky for one in curves)
-        print_json((only or {}) | ({"results": results} if named else {}))
+        printed: dict[str, Any] = {}
+        if len(points) == 1 and points[0]:
+            printed |= points[0]
+        if any(one.decoder or one.split or one.subject or one.leaky for one in curves):
+            printed["results"] = results
+        print_json(printed)
     else:
         for result in results:
             _print(result)

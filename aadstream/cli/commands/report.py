@@ -29,7 +29,10 @@ def command(
         say(f"{summary['trials']} trials count. Every participant's rows are in {out / logbook.TRIALS}.")
         say(f"The report is {out / 'report.html'}")
         return
-    for part in logbook.parts(first)[: 1 if out else None]:
+    parts = logbook.parts(first)
+    if out:
+        parts = parts[:1]
+    for part in parts:
         with progress_bar() as progress:
             run = rebuild(part, out, force, progress)
         finish_run(run)

@@ -33,7 +33,7 @@ def command(
     with progress_bar() as progress:
         if subjects:
             check_new_folder(out, [*(f"S{n + 1}.mat" for n in range(subjects)), "stimuli/part*_dry.wav"], force)
-            write_ku_leuven(out, subjects, 60 * minutes, seed, effects, progress)
+            write_ku_leuven(out, subjects, seconds=60 * minutes, seed=seed, effects=effects, progress=progress)
         elif out.suffix.lower() != ".xdf":
             raise InputError(f"Simulated EEG is written as XDF. Name it {out.stem}.xdf.")
         else:

@@ -32,7 +32,8 @@ def command(
     if not name.strip():
         raise InputError("--name is empty. Give the stream a name.")
     settings = session_settings(**flags)
-    found, talkers = open_recording(recording, settings.source), settings.sound.scene.talkers
+    found = open_recording(recording, settings.source)
+    talkers = settings.sound.scene.talkers
     if envelope or talkers:
         found = with_envelopes(found, envelope or "gammatone", talkers)
     for warning in found.warnings:
@@ -41,4 +42,4 @@ def command(
     publisher = Publisher(found, load_labels(settings.labelling), name)
     note(f"Publishing {found.name} as {name!r}: {found.seconds:.0f} s at {found.rate_hz:g} Hz.")
     with progress_bar() as progress:
-        publisher.run(threading.Event(), not now, progress)
+        publisher.run(stop=threading.Event(), wait=not now, progress=progress)

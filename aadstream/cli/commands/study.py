@@ -24,10 +24,10 @@ def _print_check(study: "Study", warnings: Warnings) -> None:
     with progress_bar() as progress:
         unit, levels = check_levels(protocol, study.settings, warnings, progress)
     parts = ["left talker", "right talker", "noise"][: len(levels[0].parts_db)]
-    rows = [
-        [trial.number, *(f"{db:.1f}" for db in (*level.parts_db, level.mean_db, level.highest_db))]
-        for trial, level in zip(protocol.trials, levels, strict=True)
-    ]
+    rows = []
+    for trial, level in zip(protocol.trials, levels, strict=True):
+        levels_db = [*level.parts_db, level.mean_db, level.highest_db]
+        rows.append([trial.number, *(f"{level_db:.1f}" for level_db in levels_db)])
     print_table(["trial", *parts, "heard", "highest"], rows, f"Expected levels in {unit}")
     say("Each part is given with the gain. Heard is their sum at the louder ear, with the audiogram too.")
     shares = {"ceiling": [one.ceiling_share for one in levels], "limiter": [one.limiter_share for one in levels]}
@@ -39,10 +39,10 @@ def _print_check(study: "Study", warnings: Warnings) -> None:
             say(f"The {name} would hold the sound down in trial {', '.join(trials)} of the time. Lower --gain.")
     if not held_down:
         say("Neither the limiter nor a ceiling would work in any trial.")
-    counts = [
-        f"{name} {sum(trial.condition == name and not trial.practice for trial in protocol.trials)}"
-        for name in protocol.conditions
-    ]
+    counts = []
+    for name in protocol.conditions:
+        counted = [trial for trial in protocol.trials if trial.condition == name and not trial.practice]
+        counts.append(f"{name} {len(counted)}")
     say(f"The study is in order. Practice apart, its trials by condition are: {', '.join(counts)}.")
     say(f"It takes {protocol.minutes:.1f} minutes, and the time for answers and breaks.")
 
@@ -109,18 +109,19 @@ def command(
         rehearsal = Rehearsal(participant_number(study.participant), channels, envelopes)
     with displays(settings.page) as shown:
         run = conduct(
-            study.protocol,
-            settings,
-            place,
-            lambda amplifier: models.fixed or models(amplifier_eeg(amplifier)),
-            output,
-            rehearsal,
-            shown,
-            warnings,
+            protocol=study.protocol,
+            settings=settings,
+            place=place,
+            models=lambda amplifier: models.fixed or models(amplifier_eeg(amplifier)),
+            output=output,
+            rehearsal=rehearsal,
+            displays=shown,
+            warnings=warnings,
             participant=study.participant,
         )
     write_report(run)
-    done, total = len(logbook.finished(place.folder)), len(study.protocol.trials)
+    done = len(logbook.finished(place.folder))
+    total = len(study.protocol.trials)
     say(f"{done} of {total} trials are finished, and are in {place.folder / logbook.TRIALS}.")
     if done < total:
         say(f"To go on, run: aadstream study {path} --out {place.folder} --resume")
