@@ -13,7 +13,8 @@ from aadstream.training.decoders.correlation import CorrelationNetwork, held_out
 from aadstream.training.examples import Example
 
 RIDGES = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
-EEG, ENVELOPE = slice(-len(canonical.ENVELOPE_TAPS)), slice(-len(canonical.ENVELOPE_TAPS), None)
+EEG = slice(-len(canonical.ENVELOPE_TAPS))
+ENVELOPE = slice(-len(canonical.ENVELOPE_TAPS), None)
 """The two parts of a row."""
 
 
@@ -45,12 +46,17 @@ def _score(pairs: Pairs, products: Array) -> float:
 def fit(task: Task) -> Fitted:
     parts, folds = inner_folds(task, products_of)
     total = np.sum(folds, axis=0)
-    unseen = {ridge: [_pairs(total - held, ridge) for held in folds] for ridge in RIDGES}
-    ridge = max(RIDGES, key=lambda ridge: sum(map(_score, unseen[ridge], folds)))
-    slope = held_out_slope(task, parts, [pairs.filters() for pairs in unseen[ridge]])
-    pairs = _pairs(total, ridge)
+    unseen = {}
+    scores = {}
+    for ridge in RIDGES:
+        unseen[ridge] = [_pairs(total - held, ridge) for held in folds]
+        scores[ridge] = sum(_score(pairs, held) for pairs, held in zip(unseen[ridge], folds, strict=True))
+    best_ridge = max(RIDGES, key=lambda ridge: scores[ridge])
+    slope = held_out_slope(task, parts, [pairs.filters() for pairs in unseen[best_ridge]])
+    pairs = _pairs(total, best_ridge)
     patterns = (total[EEG, EEG] @ pairs.eeg) ** 2 @ pairs.weights
-    return Fitted(CorrelationNetwork(pairs.filters(), slope), patterns.reshape(-1, task.channels).sum(axis=0))
+    channel_map = patterns.reshape(-1, task.channels).sum(axis=0)
+    return Fitted(CorrelationNetwork(pairs.filters(), slope), channel_map)
 
 
 CCA = Kind(

@@ -10,7 +10,8 @@ from aadstream.training.examples import WindowSet
 from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, Layout, discriminant, fit_bank
 from aadstream.training.splits import training_and_validation
 
-FILTERS, TAPS = 5, 17
+FILTERS = 5
+TAPS = 17
 LAYOUTS: list[Layout] = [{ALPHA: 2, BETA: 2, BROAD: 1}, {BROAD: 5}, {ALPHA: 5}, {BETA: 5}, {DELTA: 2, BROAD: 3}]
 
 
@@ -29,19 +30,27 @@ class LocusCnn(nn.Module):
         return torch.sub(sides[:, 0], sides[:, 1])
 
 
+def _paper_rate_factor(epoch: int) -> float:
+    if epoch >= 35:
+        return 0.25
+    if epoch >= 10:
+        return 0.5
+    return 1.0
+
+
 def _paper_recipe(network: LocusCnn, task: Task) -> None:
     training, validation = training_and_validation(task.examples, task.window)
     for parameter in network.parameters():
         nn.init.normal_(parameter, std=0.5)
     descend(
         network,
-        lambda x, y: balanced_loss(network(x), y, 0.5),
+        lambda batch, targets: balanced_loss(network(batch), targets, left_share=0.5),
         torch.optim.SGD(network.parameters(), lr=0.09, momentum=0.9, weight_decay=5e-4),
         training,
         epochs=task.epochs or 100,
         batch_size=20,
         validation=validation,
-        rate_factor=lambda epoch: 0.5 ** ((epoch >= 10) + (epoch >= 35)),
+        rate_factor=_paper_rate_factor,
     )
 
 
@@ -56,7 +65,8 @@ def _start_from_csp(network: LocusCnn, task: Task, windows: WindowSet) -> None:
         usual = np.median(pooled, axis=0) + 1e-9
         network.convolution.weight /= torch.from_numpy(usual)[:, None, None]
         # A usual amplitude lands where the sigmoid bends like the logarithm that CSP would take.
-        network.hidden.weight[:], network.hidden.bias[:] = 2 * torch.eye(FILTERS), -1
+        network.hidden.weight[:] = 2 * torch.eye(FILTERS)
+        network.hidden.bias[:] = -1
         hidden = torch.sigmoid(network.hidden(torch.from_numpy(pooled / usual))).numpy().astype(float)
         weights, bias = discriminant(hidden, windows.targets[sample] > 0.5)
         network.output.weight[:] = torch.from_numpy(np.stack([weights, -weights]) / 2)
@@ -69,13 +79,16 @@ def _default_recipe(network: LocusCnn, task: Task) -> None:
     _start_from_csp(network, task, windows)
     left_share = float(windows.targets.mean())
 
-    def loss(x: Tensor, y: Tensor) -> Tensor:  # neither the sign nor the exact scale of a rhythm says anything
-        gains = torch.exp(0.1 * torch.randn(len(x), 1, 1)) * torch.sign(torch.randn(len(x), 1, 1))
-        return balanced_loss(network(x * gains), y, left_share)
+    def loss(batch: Tensor, targets: Tensor) -> Tensor:
+        # Neither the sign nor the exact scale of a rhythm says anything.
+        scales = torch.exp(0.1 * torch.randn(len(batch), 1, 1))
+        signs = torch.sign(torch.randn(len(batch), 1, 1))
+        gains = scales * signs
+        return balanced_loss(network(batch * gains), targets, left_share)
 
     step = 0.003 * float(network.convolution.weight.detach().std())
     head = [*network.hidden.parameters(), *network.output.parameters()]
-    optimiser = torch.optim.Adam(head, 0.003)
+    optimiser = torch.optim.Adam(head, lr=0.003)
     optimiser.add_param_group({"params": network.convolution.parameters(), "lr": step})
     epochs = task.epochs or 4
     descend(network, loss, optimiser, windows, epochs=epochs, batch_size=64, rate_factor=lambda done: 1 - done / epochs)
@@ -83,7 +96,10 @@ def _default_recipe(network: LocusCnn, task: Task) -> None:
 
 def fit(task: Task) -> Fitted:
     network = LocusCnn(task.channels)
-    (_paper_recipe if task.recipe == "paper" else _default_recipe)(network, task)
+    if task.recipe == "paper":
+        _paper_recipe(network, task)
+    else:
+        _default_recipe(network, task)
     filter_power = (network.convolution.weight.detach().numpy() ** 2).mean(axis=(0, 2))
     return Fitted(network, filter_power * task.channel_power())
 

@@ -49,9 +49,12 @@ def inner_folds(
     """The training trials in parts, and each part's sums of products. Their last column is the envelope's."""
     parts = [fold.select(task.examples)[1] for fold in by_trial(task.examples, 4)]
     if len(parts) < 2:
-        parts = [[one.part(i * len(one) // 2, (i + 1) * len(one) // 2) for one in task.examples] for i in range(2)]
+        first_halves = [trial.part(0, len(trial) // 2) for trial in task.examples]
+        second_halves = [trial.part(len(trial) // 2, len(trial)) for trial in task.examples]
+        parts = [first_halves, second_halves]
     folds = [products_of(part) for part in parts]
-    if sum(fold[-1, -1] > 0 for fold in folds) < 2:
+    folds_with_speech = [fold for fold in folds if fold[-1, -1] > 0]
+    if len(folds_with_speech) < 2:
         raise InputError("The training trials hold too little clean EEG with speech. Check the talkers' audio.")
     return parts, folds
 
@@ -61,7 +64,7 @@ def held_out_slope(task: Task, parts: Sequence[Sequence[Example]], filters: Sequ
     differences: list[Array] = [np.zeros(0)]
     sides: list[Array] = [np.zeros(0)]
     for part, unseen in zip(parts, filters, strict=True):
-        windows = WindowSet(part, task.window, unseen.envelope.shape[1] - 1)
+        windows = WindowSet(part, task.window, context=unseen.envelope.shape[1] - 1)
         if windows:
             differences.append(outputs(CorrelationNetwork(unseen), windows.batches()) / task.window)
             sides.append(2 * windows.targets - 1)

@@ -10,9 +10,8 @@ from aadstream.training.examples import WindowSet
 from aadstream.training.spatial import ALPHA, BETA, BROAD, DELTA, THETA, Bank, Layout, discriminant, fit_bank
 
 TAPS = 33
-LAYOUTS: list[Layout] = [
-    dict.fromkeys(bank, count) for bank in ((ALPHA, BETA), (BROAD,), (DELTA, THETA, ALPHA, BETA)) for count in (2, 4, 6)
-]
+_BAND_SETS = ((ALPHA, BETA), (BROAD,), (DELTA, THETA, ALPHA, BETA))
+LAYOUTS: list[Layout] = [dict.fromkeys(bands, count) for bands in _BAND_SETS for count in (2, 4, 6)]
 
 
 class CspNetwork(nn.Module):
@@ -26,14 +25,17 @@ class CspNetwork(nn.Module):
     def forward(self, windows: Tensor) -> Tensor:
         sources = (windows @ self.spatial).transpose(1, 2)
         filtered = nn.functional.conv1d(sources, self.temporal, groups=len(self.weights))
-        return (torch.log((filtered**2).mean(dim=2) + 1e-9) * self.weights).sum(dim=1) + self.bias
+        log_power = torch.log((filtered**2).mean(dim=2) + 1e-9)
+        return (log_power * self.weights).sum(dim=1) + self.bias
 
 
 def fit(task: Task) -> Fitted:
-    bank = fit_bank(WindowSet(task.examples, task.window, TAPS - 1), task.channels, TAPS, task.rate_hz, LAYOUTS)
+    windows = WindowSet(task.examples, task.window, context=TAPS - 1)
+    bank = fit_bank(windows, task.channels, TAPS, task.rate_hz, LAYOUTS)
     network = CspNetwork(bank)
     shapes = bank.patterns**2 / (bank.patterns**2).sum(axis=1, keepdims=True)
-    return Fitted(network, np.abs(network.weights.numpy()) * bank.features.std(axis=0) @ shapes)
+    importance = np.abs(network.weights.numpy()) * bank.features.std(axis=0)
+    return Fitted(network, importance @ shapes)
 
 
 CSP = Kind(fit, context=TAPS - 1, map_title="Power of the CSP patterns")

@@ -16,7 +16,8 @@ from aadstream.training.splits import training_and_validation
 
 SHIFT = 7
 """100 ms at 70 Hz: each EEG sample meets the sound from that long before it."""
-FILTERS, TAPS = 10, 9
+FILTERS = 10
+TAPS = 9
 SHRINKAGE = 0.03
 
 
@@ -28,7 +29,8 @@ class CspCnn(nn.Module):
         self.head = nn.Sequential(nn.Linear(FILTERS, FILTERS), nn.ReLU(), nn.Linear(FILTERS, 2))
 
     def forward(self, windows: Tensor) -> Tensor:
-        eeg, talkers = windows[:, SHIFT:, :-2] @ self.projection, windows[:, :-SHIFT, -2:]
+        eeg = windows[:, SHIFT:, :-2] @ self.projection
+        talkers = windows[:, :-SHIFT, -2:]
         talkers = talkers / torch.sqrt((talkers**2).mean(dim=1, keepdim=True) + 1e-20)
         rows = torch.cat([talkers[:, :, :1], eeg, talkers[:, :, 1:]], dim=2).transpose(1, 2)
         sides = self.head(torch.relu(self.convolution(rows)).mean(dim=2))
@@ -62,13 +64,14 @@ def fit(task: Task, csp: bool) -> Fitted:
     network = CspCnn(_projection(task) if csp else np.eye(task.channels))
     left_share = float(training.targets.mean())
 
-    def loss(x: Tensor, y: Tensor) -> Tensor:
-        return balanced_loss(network(_with_decoys(x, y)), y, left_share)
+    def loss(batch: Tensor, targets: Tensor) -> Tensor:
+        return balanced_loss(network(_with_decoys(batch, targets)), targets, left_share)
 
-    optimiser = torch.optim.SGD([p for p in network.parameters() if p.requires_grad], lr=0.1, weight_decay=1e-3)
+    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    optimiser = torch.optim.SGD(parameters, lr=0.1, weight_decay=1e-3)
     descend(network, loss, optimiser, training, epochs=task.epochs or 50, batch_size=16, validation=validation)
     return Fitted(network)
 
 
-CSP_CNN = Kind(partial(fit, csp=True), 70, (2.0, 32.0), takes_envelopes=True, context=SHIFT)
+CSP_CNN = Kind(partial(fit, csp=True), rate_hz=70, band_hz=(2.0, 32.0), takes_envelopes=True, context=SHIFT)
 ENVELOPE_CNN = replace(CSP_CNN, fit=partial(fit, csp=False), needs_sides=False)

@@ -23,7 +23,9 @@ CONTEXT = linear.SPAN + SMOOTHING_TAPS - 1
 class FusedNetwork(nn.Module):
     def __init__(self, side: nn.Module, slope: float, reconstruction: nn.Module) -> None:
         super().__init__()
-        self.side, self.slope, self.reconstruction = side, slope, reconstruction
+        self.side = side
+        self.slope = slope
+        self.reconstruction = reconstruction
 
     def forward(self, windows: Tensor) -> Tensor:
         return torch.add(self.slope * self.side(windows[:, CONTEXT:, :-2]), self.reconstruction(windows))
@@ -36,8 +38,12 @@ def fit(task: Task) -> Fitted:
     sides: list[Array] = [np.zeros(0)]
     for fold in by_trial(eeg, 3):
         train, test = fold.select(eeg)
-        if len({one.target for one in train}) == 2 and (windows := WindowSet(test, task.window)):
-            log_odds.append(outputs(cnn.fit(replace(task, examples=train)).network, windows.batches()))
+        if len({one.target for one in train}) != 2:
+            continue
+        windows = WindowSet(test, task.window)
+        if windows:
+            network = cnn.fit(replace(task, examples=train)).network
+            log_odds.append(outputs(network, windows.batches()))
             sides.append(2 * windows.targets - 1)
     slope = calibration_slope(np.concatenate(log_odds), np.concatenate(sides))
     side = cnn.fit(replace(task, examples=eeg))

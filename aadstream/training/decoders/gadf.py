@@ -25,12 +25,15 @@ class Fields(nn.Module):
         if size > window:
             raise InputError(f"An image of {size} pixels needs as many samples, and the window has {window}.")
         edges = np.linspace(0, window, size + 1).astype(int)
-        pieces = (np.arange(window)[:, None] >= edges[:-1]) & (np.arange(window)[:, None] < edges[1:])
-        self.window, self.means = window, constant(pieces / pieces.sum(axis=0))
+        times = np.arange(window)[:, None]
+        pieces = (times >= edges[:-1]) & (times < edges[1:])
+        self.window = window
+        self.means = constant(pieces / pieces.sum(axis=0))
 
     def forward(self, windows: Tensor) -> Tensor:
         series = windows[:, -self.window :].transpose(1, 2) @ self.means
-        low, high = series.amin(dim=2, keepdim=True), series.amax(dim=2, keepdim=True)
+        low = series.amin(dim=2, keepdim=True)
+        high = series.amax(dim=2, keepdim=True)
         cosine = 2 * (series - low) / (high - low).clamp(min=1e-12) - 1
         sine = torch.sqrt(((1 - cosine) * (1 + cosine)).clamp(min=0))
         return sine.unsqueeze(3) * cosine.unsqueeze(2) - cosine.unsqueeze(3) * sine.unsqueeze(2)
@@ -41,7 +44,9 @@ class _Score(nn.Module):
 
     def __init__(self, body: nn.Module, mean: float, spread: float) -> None:
         super().__init__()
-        self.body, self.mean, self.spread = body, mean, spread
+        self.body = body
+        self.mean = mean
+        self.spread = spread
 
     def forward(self, windows: Tensor) -> Tensor:
         return torch.clamp(self.mean + self.spread * self.body(windows).reshape(-1), 0, 100)
@@ -80,7 +85,8 @@ class Autoencoder(nn.Module):
         self.shapes = ((channels, 64, 2), (64, 128, 2), (128, 128, size // 8))
         self.down = nn.ModuleList(nn.Conv2d(inputs, filters, 3, padding=1) for inputs, filters, _ in self.shapes)
         self.up = nn.ModuleList(nn.ConvTranspose2d(filters, inputs, 3, padding=1) for inputs, filters, _ in self.shapes)
-        self.encode, self.decode = nn.Linear(128 * 4, 512), nn.Linear(512, 128 * 4)
+        self.encode = nn.Linear(128 * 4, 512)
+        self.decode = nn.Linear(512, 128 * 4)
 
     def forward(self, images: Tensor) -> Tensor:
         for layer, (_, _, pool) in zip(self.down, self.shapes, strict=True):
@@ -113,24 +119,30 @@ def _descend(network: nn.Module, loss: Loss, windows: WindowSet, task: Task) -> 
 
 def fit_cnn(task: Task, layers: Callable[[int, int], list[nn.Module]]) -> Fitted:
     windows = _windows(task)
-    mean, spread = float(windows.targets.mean()), float(windows.targets.std()) + 1e-3
+    mean = float(windows.targets.mean())
+    spread = float(windows.targets.std()) + 1e-3
     body = nn.Sequential(Fields(task.window, task.image_size), *layers(task.channels, task.image_size))
-    _descend(body, lambda x, y: nn.functional.mse_loss(body(x)[:, 0], (y - mean) / spread), windows, task)
+
+    def loss(batch: Tensor, scores: Tensor) -> Tensor:
+        return nn.functional.mse_loss(body(batch)[:, 0], (scores - mean) / spread)
+
+    _descend(body, loss, windows, task)
     return Fitted(_Score(body, mean, spread))
 
 
 def fit_trees(task: Task, grow: Callable[..., Trees]) -> Fitted:
-    windows, fields = _windows(task), Fields(task.window, task.image_size)
+    windows = _windows(task)
+    fields = Fields(task.window, task.image_size)
     autoencoder = Autoencoder(task.channels, task.image_size)
 
-    def loss(x: Tensor, _: Tensor) -> Tensor:
-        images = fields(x)
+    def loss(batch: Tensor, _: Tensor) -> Tensor:
+        images = fields(batch)
         return nn.functional.l1_loss(autoencoder.rebuild(images), images)
 
     _descend(autoencoder, loss, windows, task)
     encoder = nn.Sequential(fields, autoencoder)
     trees = grow(outputs(encoder, windows.batches()), windows.targets, windows.trials, task.seed)
-    return Fitted(_Score(nn.Sequential(encoder, trees), 0.0, 1.0))
+    return Fitted(_Score(nn.Sequential(encoder, trees), mean=0.0, spread=1.0))
 
 
 GADF_2D = Kind(partial(fit_cnn, layers=_cnn_2d), min_window_s=None, window_s=2.0, task="score")

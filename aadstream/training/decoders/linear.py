@@ -11,7 +11,8 @@ from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.decoders.correlation import CorrelationNetwork, held_out_slope, inner_folds
 from aadstream.training.examples import Example
 
-SPAN, STEP = 32, 4
+SPAN = 32
+STEP = 4
 """At 128 Hz: lags to 250 ms, every 31 ms, which is enough for a band that ends at 9 Hz."""
 LAGS = np.arange(0, SPAN + 1, STEP)
 RIDGES = 10.0 ** np.array([-5, -4, -3, -2, -1.5, -1, -0.5, 0, 1])
@@ -49,13 +50,15 @@ def ridge(moments: Array, strength: float) -> Array:
 
 def choose_ridge(folds: Sequence[Array]) -> float:
     """The strength with the best correlation on held-out folds."""
-    total, scores = sum(folds), np.zeros(len(RIDGES))
+    total = sum(folds)
+    scores = np.zeros(len(RIDGES))
     for held in folds:
         for index, strength in enumerate(RIDGES):
             weights = ridge(total - held, strength)
-            scores[index] += (
-                weights @ held[:-1, -1] / np.sqrt(weights @ held[:-1, :-1] @ weights * held[-1, -1] + 1e-30)
-            )
+            shared = weights @ held[:-1, -1]
+            rebuilt_power = weights @ held[:-1, :-1] @ weights
+            envelope_power = held[-1, -1]
+            scores[index] += shared / np.sqrt(rebuilt_power * envelope_power + 1e-30)
     return float(RIDGES[np.argmax(scores)])
 
 
@@ -66,7 +69,8 @@ def fit_linear(task: Task, smoothing: Array, emphasis: Array = NO_SMOOTHING) -> 
     strength = choose_ridge(folds)
 
     def filters(moments: Array) -> Filters:
-        return _filters(ridge(moments, strength).reshape(len(LAGS), -1), np.convolve(smoothing, emphasis))
+        weights = ridge(moments, strength).reshape(len(LAGS), -1)
+        return _filters(weights, np.convolve(smoothing, emphasis))
 
     slope = held_out_slope(task, parts, [filters(total - held) for held in folds])
     patterns = (total[:-1, :-1] @ ridge(total, strength)).reshape(len(LAGS), -1)

@@ -1,5 +1,6 @@
 """The multi-task CNN of Zhang et al.: shared convolutions, a direction head and an envelope head."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -27,7 +28,7 @@ class DirectionCnn(nn.Module):
             nn.MaxPool2d(2, ceil_mode=True),
             nn.ReLU(),
         )
-        self.feature_shape = (32, -(-channels // 4), -(-window // 4))
+        self.feature_shape = (32, math.ceil(channels / 4), math.ceil(window / 4))
         self.dropout = nn.Dropout(0.5)
         self.direction = nn.Linear(int(np.prod(self.feature_shape)), 2)
 
@@ -60,9 +61,9 @@ def relevance(network: DirectionCnn, windows: Tensor, targets: Tensor) -> Array:
 def fit(task: Task, reconstruct: bool) -> Fitted:
     training, validation = training_and_validation(task.examples, task.window)
     network = DirectionCnn(task.channels, task.window).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    both = nn.ModuleList([network])
+    networks = nn.ModuleList([network])
     if reconstruct:
-        both.append(
+        networks.append(
             nn.Sequential(
                 nn.Linear(network.direction.in_features, 1024),
                 nn.ReLU(),
@@ -75,18 +76,19 @@ def fit(task: Task, reconstruct: bool) -> Fitted:
         )
     left_share = float(training.targets.mean())
 
-    def loss(x: Tensor, y: Tensor) -> Tensor:
-        features = network.shared(network.image(x)).flatten(1)
+    def loss(batch: Tensor, targets: Tensor) -> Tensor:
+        features = network.shared(network.image(batch)).flatten(1)
         sides = network.direction(network.dropout(features))
-        value = balanced_loss(sides[:, 0] - sides[:, 1], y, left_share)
+        value = balanced_loss(sides[:, 0] - sides[:, 1], targets, left_share)
         if reconstruct and network.training:
-            attended = torch.where(y[:, None] > 0.5, x[:, :, -2], x[:, :, -1])
+            envelope_head = networks[1]
+            attended = torch.where(targets[:, None] > 0.5, batch[:, :, -2], batch[:, :, -1])
             attended = attended / (attended.square().mean().sqrt() + 1e-10)
-            value = value + nn.functional.mse_loss(both[1](features), attended)
+            value = value + nn.functional.mse_loss(envelope_head(features), attended)
         return value
 
-    optimiser = torch.optim.Adam(both.parameters(), lr=5e-4, fused=True)
-    descend(both, loss, optimiser, training, epochs=task.epochs or 10, batch_size=32, validation=validation)
+    optimiser = torch.optim.Adam(networks.parameters(), lr=5e-4, fused=True)
+    descend(networks, loss, optimiser, training, epochs=task.epochs or 10, batch_size=32, validation=validation)
     sample = training.spread(64)
     shares = relevance(network, torch.from_numpy(training[sample]), torch.from_numpy(training.targets[sample]))
     return Fitted(network, np.abs(shares).mean(axis=(0, 2)))

@@ -22,11 +22,18 @@ class Trees(nn.Module):
         sizes = [len(tree[0]) for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
         feature, threshold, left, right, value = (np.concatenate(column) for column in zip(*trees, strict=True))
-        leaf, own, offset = left < 0, np.arange(len(left)), np.repeat(roots, sizes)
-        self.depth, self.base = depth, base
-        self.roots, self.feature = torch.tensor(roots), torch.tensor(np.where(leaf, 0, feature))
-        self.left, self.right = (torch.tensor(np.where(leaf, own, child + offset)) for child in (left, right))
-        self.threshold, self.value = (torch.tensor(column, dtype=torch.float32) for column in (threshold, value))
+        is_leaf = left < 0
+        nodes = np.arange(len(left))
+        offset = np.repeat(roots, sizes)
+        self.depth = depth
+        self.base = base
+        self.roots = torch.tensor(roots)
+        self.feature = torch.tensor(np.where(is_leaf, 0, feature))
+        # A leaf is its own child, so a row that reaches one early stays there.
+        self.left = torch.tensor(np.where(is_leaf, nodes, left + offset))
+        self.right = torch.tensor(np.where(is_leaf, nodes, right + offset))
+        self.threshold = torch.tensor(threshold, dtype=torch.float32)
+        self.value = torch.tensor(value, dtype=torch.float32)
 
     def forward(self, rows: Tensor) -> Tensor:
         nodes = torch.zeros_like(rows[:, :1], dtype=torch.int64) + self.roots
@@ -47,8 +54,11 @@ def _search(estimator: Any, depths: list[int], rows: Array, targets: Array, tria
 
 def from_forest(forest: Any) -> Trees:
     grown = [estimator.tree_ for estimator in forest.estimators_]
-    trees = [(t.feature, t.threshold, t.children_left, t.children_right, t.value.ravel() / len(grown)) for t in grown]
-    return Trees(trees, max(tree.max_depth for tree in grown), 0.0)
+    trees = []
+    for tree in grown:
+        values = tree.value.ravel() / len(grown)
+        trees.append((tree.feature, tree.threshold, tree.children_left, tree.children_right, values))
+    return Trees(trees, depth=max(tree.max_depth for tree in grown), base=0.0)
 
 
 def from_xgboost(model: Any) -> Trees:
@@ -58,7 +68,8 @@ def from_xgboost(model: Any) -> Trees:
         values = np.array(tree["split_conditions"], np.float32)  # at a leaf, its value
         below = np.nextafter(values, np.float32(-np.inf))  # XGBoost goes left below the threshold, not at it
         trees.append((tree["split_indices"], below, tree["left_children"], tree["right_children"], values))
-    return Trees(trees, model.max_depth, float(learner["learner_model_param"]["base_score"].strip("[]")))
+    base = float(learner["learner_model_param"]["base_score"].strip("[]"))
+    return Trees(trees, depth=model.max_depth, base=base)
 
 
 def random_forest(rows: Array, targets: Array, trials: Array, seed: int) -> Trees:
