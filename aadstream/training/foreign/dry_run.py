@@ -25,9 +25,10 @@ _TRIALS = 12
 
 def check_speed(model: Model, refuse: bool) -> None:
     """The quickest of a few calls counts, so a busy machine refuses nothing that an idle one could run."""
-    card, took_s = model.card, math.inf
+    card = model.card
     window_s = CONTROL_WINDOW_S if card.takes(CONTROL_WINDOW_S) else card.min_window_s
     window = np.random.default_rng(0).standard_normal((1, card.input_samples(window_s), model.columns), np.float32)
+    took_s = math.inf
     for _ in range(5):
         started_s = time.perf_counter()
         model.network(window)
@@ -55,11 +56,15 @@ def dry_run(method: M, view: View, live: bool = True) -> M:
     """`method`, with `fixed_window` if the network turns out to need it. If `live`, it must keep up with the loop."""
     if not isinstance(method.decoder, OwnDecoder):
         return method
-    view = view.narrowed(range(min(method.electrodes or len(view.channels), len(view.channels))))
-    shape = _TRIALS, LEAD + 2 * view.front_end.samples(method.window_s), len(view.channels) + 2 * bool(view.envelope)
-    noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-    examples = [Example(one, np.ones(len(one), bool), index % 2) for index, one in enumerate(noise)]
-    model = replace(method, epochs=1, artifact_filter=False).fit(examples, view, 0)[0]
+    if method.electrodes and method.electrodes < len(view.channels):
+        view = view.narrowed(range(method.electrodes))
+    columns = len(view.channels)
+    if view.envelope:
+        columns += 2
+    length = LEAD + 2 * view.front_end.samples(method.window_s)
+    noise = np.random.default_rng(0).standard_normal((_TRIALS, length, columns), np.float32)
+    examples = [Example(trial, clean=np.ones(length, bool), target=index % 2) for index, trial in enumerate(noise)]
+    model, _ = replace(method, epochs=1, artifact_filter=False).fit(examples, view, 0)
     assert isinstance(model, TorchModel)
     content = None
     with torch.random.fork_rng([]):
@@ -70,5 +75,5 @@ def dry_run(method: M, view: View, live: bool = True) -> M:
             method = replace(method, fixed_window=True)
             model = replace(model, card=replace(model.card, fixed_window=True))
             content = to_onnx(model, noise[0])
-    check_speed(Model(model.card, content), live)
+    check_speed(Model(model.card, content), refuse=live)
     return method

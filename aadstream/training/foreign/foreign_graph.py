@@ -22,6 +22,21 @@ def _shape(value: Any) -> tuple[int | None, ...]:
     return tuple(axis.dim_value if axis.dim_value > 0 else None for axis in value.type.tensor_type.shape.dim)
 
 
+def _axis_by_name(word: str) -> str:
+    for axis, other_names in _AXES.items():
+        if word == axis or word in other_names.split():
+            return axis
+    raise unknown("axis", word, _AXES)
+
+
+def _axis_by_size(size: int | None, channels: int) -> str:
+    if size == channels:
+        return "channels"
+    if size == 1:
+        return "1"
+    return "samples"
+
+
 @dataclass(frozen=True)
 class ForeignGraph:
     model: Any
@@ -40,22 +55,29 @@ class ForeignGraph:
         """What each axis of its input is. Without `text`, only one axis may have the size of the channels."""
         if text:
             words = [word.strip().lower() for word in text.strip("()[] ").split(",")]
-            axes = [next((k for k, others in _AXES.items() if word in (k, *others.split())), "") for word in words]
-            if "" in axes:
-                raise unknown("axis", words[axes.index("")], _AXES)
+            axes = [_axis_by_name(word) for word in words]
         else:
-            named = ["channels" if size == channels else "1" if size == 1 else "samples" for size in self.shape[1:]]
-            axes = ["batch", *named]
-        fits = len(axes) == len(self.shape or axes) and axes.count("batch") <= 1
-        sizes = {"channels": (None, channels), "1": (None, 1), "batch": (None, 1)}
-        fits = fits and all(size in sizes.get(axis, (size,)) for axis, size in zip(axes, self.shape, strict=False))
-        if not fits or axes.count("channels") != 1 or axes.count("samples") != 1:
+            axes = ["batch"] + [_axis_by_size(size, channels) for size in self.shape[1:]]
+        if not self._fits(axes, channels):
             raise InputError(
                 f"Its input is {self.shown}, and there are {channels} channels. Say what each axis is, as in "
                 "--network-layout batch,channels,samples, and name its channels with --network-channels. "
                 "Its batch must be 1 or free."
             )
         return axes
+
+    def _fits(self, axes: list[str], channels: int) -> bool:
+        if axes.count("batch") > 1 or axes.count("channels") != 1 or axes.count("samples") != 1:
+            return False
+        if not self.shape:
+            return True
+        if len(axes) != len(self.shape):
+            return False
+        allowed_sizes = {"channels": (None, channels), "1": (None, 1), "batch": (None, 1)}
+        for axis, size in zip(axes, self.shape, strict=True):
+            if axis in allowed_sizes and size not in allowed_sizes[axis]:
+                return False
+        return True
 
     def size(self, axes: list[str], axis: str) -> int | None:
         return self.shape[axes.index(axis)] if self.shape else None
@@ -70,34 +92,44 @@ class ForeignGraph:
 
     def output(self, text: str | None) -> str:
         """One of the choices of `--network-output`."""
-        values = {size for size in _shape(self.model.graph.output[0])[1:] if size != 1} or {1}
-        if values not in ({1}, {2}, {None}):
+        shape = _shape(self.model.graph.output[0])
+        sizes = {size for size in shape[1:] if size != 1} or {1}
+        if sizes not in ({1}, {2}, {None}):
             raise InputError("It must give one number for a window, or one for each of two classes.")
-        if (values == {2}) != ("," in (text or "")) and (values != {None} or not text):
+        gives_two = sizes == {2}
+        names_two = "," in (text or "")
+        taken_on_trust = sizes == {None} and bool(text)
+        if gives_two != names_two and not taken_on_trust:
             raise InputError(
                 "Say what it gives with --network-output: left,right or right,left for two numbers a window, "
                 "and log-odds or probability for one."
             )
-        return (text or ("probability" if self.gives_probabilities else "log-odds")).lower()
+        if text:
+            return text.lower()
+        return "probability" if self.gives_probabilities else "log-odds"
 
     def wrapped(self, axes: list[str], channels: int, scale: float, output: str) -> bytes:
         """From `eeg`, `(batch, samples, channels)`, to `p_left`."""
         graph = compose.add_prefix_graph(self.model.graph, "net/")
         opset = next((one.version for one in self.model.opset_import if one.domain in ("", "ai.onnx")), 0)
-        squashed = output == "probability" or ("," in output and self.gives_probabilities)
-        weights = {"left,right": [1, squashed - 1], "right,left": [squashed - 1, 1]}.get(output, [1])
+        is_probability = output == "probability" or ("," in output and self.gives_probabilities)
+        # Of two probabilities, the left one is taken. Of two logits, the left one minus the right one.
+        right_weight = 0 if is_probability else -1
+        weights = {"left,right": [1, right_weight], "right,left": [right_weight, 1]}.get(output, [1])
         order = [("batch", "samples", "channels").index(axis) for axis in axes if axis != "1"]
+        if "batch" not in axes:
+            order = [0, *order]
         shape = [{"samples": -1, "channels": channels}.get(axis, 1) for axis in axes]
-        singly = "batch" not in axes or self.size(axes, "batch") == 1 or axes[0] != "batch"
+        one_at_a_time = "batch" not in axes or self.size(axes, "batch") == 1 or axes[0] != "batch"
         constants: dict[str, Array] = {
             "scale": np.array(scale, np.float32),
-            "shape": np.array(shape if singly else [0, *shape[1:]], np.int64),
+            "shape": np.array(shape if one_at_a_time else [0, *shape[1:]], np.int64),
             "rows": np.array([-1, len(weights)], np.int64),
             "weights": np.array(weights, np.float32),
         }
         before = [
             helper.make_node("Mul", ["eeg", "scale"], ["scaled"]),
-            helper.make_node("Transpose", ["scaled"], ["turned"], perm=order if 0 in order else [0, *order]),
+            helper.make_node("Transpose", ["scaled"], ["turned"], perm=order),
             helper.make_node("Reshape", ["turned", "shape"], ["shaped"]),
             helper.make_node(
                 "Cast", ["shaped"], [f"net/{self.source.name}"], to=self.source.type.tensor_type.elem_type
@@ -107,17 +139,18 @@ class ForeignGraph:
             helper.make_node("Cast", [graph.output[0].name], ["given"], to=TensorProto.FLOAT),
             helper.make_node("Reshape", ["given", "rows"], ["classes"]),
             helper.make_node("MatMul", ["classes", "weights"], ["left"]),
-            helper.make_node("Identity" if squashed else "Sigmoid", ["left"], ["p_left"]),
+            helper.make_node("Identity" if is_probability else "Sigmoid", ["left"], ["p_left"]),
         ]
         if opset < 7:
             raise InputError("Its ONNX opset is older than 7, which onnxruntime does not run. Export it again.")
-        batch = 1 if singly else "batch"
+        batch = 1 if one_at_a_time else "batch"
+        our_constants = [numpy_helper.from_array(value, name) for name, value in constants.items()]
         whole = helper.make_graph(
-            [*before, *graph.node, *after],
-            "network",
-            [helper.make_tensor_value_info("eeg", TensorProto.FLOAT, [batch, "samples", channels])],
-            [helper.make_tensor_value_info("p_left", TensorProto.FLOAT, [batch])],
-            [*graph.initializer, *(numpy_helper.from_array(value, name) for name, value in constants.items())],
+            nodes=[*before, *graph.node, *after],
+            name="network",
+            inputs=[helper.make_tensor_value_info("eeg", TensorProto.FLOAT, [batch, "samples", channels])],
+            outputs=[helper.make_tensor_value_info("p_left", TensorProto.FLOAT, [batch])],
+            initializer=[*graph.initializer, *our_constants],
         )
         for node in whole.node:
             del node.metadata_props[:]

@@ -25,7 +25,7 @@ from aadstream.training.foreign.foreign_graph import ForeignGraph, read_graph
 from aadstream.training.foreign.own_decoder import trusted
 from aadstream.training.method import Method
 
-_KEPT = "window", "false_switches", "fixed_window"
+_OPTIONS_THAT_APPLY = ("window", "false_switches", "fixed_window")
 
 
 def _never(task: Task) -> Any:
@@ -58,7 +58,7 @@ class GivenNetwork(Method):
     def kind(self) -> Kind:
         if not (self.given.network_rate and self.given.network_band):
             raise InputError("Say what the network was trained on, as in --network-rate 128 --network-band 1,32.")
-        kind = Kind(_never, self.given.network_rate, self.given.network_band, min_window_s=None)
+        kind = Kind(_never, rate_hz=self.given.network_rate, band_hz=self.given.network_band, min_window_s=None)
         _ = kind.front_end, self._graph  # both are checked before any recording is read
         return kind
 
@@ -79,22 +79,24 @@ class GivenNetwork(Method):
         if not self.given.network_channels:
             return view
         wanted = named_channels(self.given.network_channels)
-        if len(set(kept := pick(wanted, channels, "The recording", "the network"))) < len(kept):
+        kept = pick(wanted, channels, "The recording", "the network")
+        if len(set(kept)) < len(kept):
             raise InputError("--network-channels names a channel twice. Name each once.")
         return view.narrowed(kept)
 
     def settled(self, view: View) -> "GivenNetwork":
         """With the window that the network's input has, once it has run on one."""
         with _about(self._path):
-            samples = self._graph.size(self._graph.layout(self.given.network_layout, len(view.channels)), "samples")
+            axes = self._graph.layout(self.given.network_layout, len(view.channels))
+            samples = self._graph.size(axes, "samples")
             if samples and self.window and view.front_end.samples(self.window) != samples:
                 raise InputError(f"It takes {samples} samples, which is not --window. Leave that out.")
             if not samples and not self.window:
                 raise InputError("Its input has no fixed length. Give the one that it was trained on with --window.")
-            method = replace(
-                self, window=samples / view.front_end.rate_hz if samples else self.window, fixed_window=True
-            )
-            try_out(model := method.fit((), view, 0)[0])
+            window_s = samples / view.front_end.rate_hz if samples else self.window
+            method = replace(self, window=window_s, fixed_window=True)
+            model, _ = method.fit((), view, 0)
+            try_out(model)
             shape = 8, model.card.input_samples(method.window_s), model.columns
             values = model.network(np.random.default_rng(0).standard_normal(shape, np.float32))
             if values.shape != (8,) or not ((values >= 0) & (values <= 1)).all():
@@ -104,12 +106,13 @@ class GivenNetwork(Method):
 
     def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Array | None]:
         if view not in self._models:
-            graph, given, channels = self._graph, self.given, len(view.channels)
-            axes, output = graph.layout(given.network_layout, channels), graph.output(given.network_output)
+            graph = self._graph
+            channels = len(view.channels)
+            axes = graph.layout(self.given.network_layout, channels)
+            output = graph.output(self.given.network_output)
             card = self.card(view)
-            self._models[view] = Model(
-                card, with_card(graph.wrapped(axes, channels, given.network_scale, output), card)
-            )
+            content = graph.wrapped(axes, channels, self.given.network_scale, output)
+            self._models[view] = Model(card, with_card(content, card))
         return self._models[view], None
 
     def export(self, model: Model, examples: Sequence[Example]) -> bytes:
@@ -118,16 +121,22 @@ class GivenNetwork(Method):
 
 def method_from(options: dict[str, Any]) -> Method:
     """From the flags of `train`, or its keywords. A decoder that is named there may run its code."""
-    network = build(NetworkSettings, {k: v for k, v in options.items() if k in NetworkSettings.__dataclass_fields__})
-    own = {name: value for name, value in options.items() if name in MethodSettings.__dataclass_fields__}
-    decoder = own.pop("decoder", None)
-    settings = dict(vars(build(MethodSettings, own)))
+    network_fields = NetworkSettings.__dataclass_fields__
+    network_options = {name: value for name, value in options.items() if name in network_fields}
+    network = build(NetworkSettings, network_options)
+    method_options = {name: value for name, value in options.items() if name in MethodSettings.__dataclass_fields__}
+    decoder = method_options.pop("decoder", None)
+    settings = dict(vars(build(MethodSettings, method_options)))
     if not network.network:
-        if stray := [one for one in NetworkSettings.__dataclass_fields__.values() if options.get(one.name)]:
+        stray = [one for one in network_fields.values() if options.get(one.name)]
+        if stray:
             raise InputError(f"{flag_of(stray[0])} describes a --network. Give one, or leave it out.")
         settings["decoder"] = trusted(MethodSettings.decoder if decoder is None else decoder)
         return Method(**settings)
-    if stray_names := [name for name in [*own, *["decoder"] * bool(decoder)] if name not in _KEPT]:
+    stray_names = [name for name in method_options if name not in _OPTIONS_THAT_APPLY]
+    if decoder:
+        stray_names.append("decoder")
+    if stray_names:
         raise InputError(f"--{stray_names[0].replace('_', '-')} is for training, and a --network is taken as it is.")
     settings["decoder"] = network.network.name
     return GivenNetwork(**settings, given=network)

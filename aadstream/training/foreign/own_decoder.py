@@ -62,7 +62,8 @@ class OwnDecoder(str):
         content = Path(self.source).read_bytes()
         name = f"aadstream_own_{hashlib.sha256(self.source.encode() + content).hexdigest()[:12]}"
         if name not in sys.modules:
-            module = sys.modules[name] = ModuleType(name)
+            module = ModuleType(name)
+            sys.modules[name] = module
             module.__file__ = self.source
             try:
                 exec(compile(content, self.source, "exec"), vars(module))
@@ -74,20 +75,22 @@ class OwnDecoder(str):
     @cached_property
     def code(self) -> Any:
         with self.blamed():
-            module, name = self._module(), self.rpartition(":")[2]
+            module = self._module()
+        source, _, name = self.rpartition(":")
         if not hasattr(module, name):
-            names = [
-                key
-                for key, one in vars(module).items()
-                if isinstance(one, Decoder) or getattr(one, "__module__", "") == module.__name__
-            ]
-            raise unknown(f"name in {self.rpartition(':')[0]}:", name, names or ["none"])
+            candidates = []
+            for key, value in vars(module).items():
+                if isinstance(value, Decoder) or getattr(value, "__module__", "") == module.__name__:
+                    candidates.append(key)
+            raise unknown(f"name in {source}:", name, candidates or ["none"])
         return getattr(module, name)
 
     @cached_property
     def kind(self) -> Kind:
+        if isinstance(self.code, Kind):
+            return self.code
         if isinstance(self.code, Decoder):
-            return self.code if isinstance(self.code, Kind) else Kind(**vars(self.code), min_window_s=None)
+            return Kind(**vars(self.code), min_window_s=None)
         try:
             inspect.signature(self.code).bind(64, 128, 128)
         except (TypeError, ValueError):
@@ -99,15 +102,19 @@ class OwnDecoder(str):
     @property
     def sha256(self) -> str | None:
         """Of the file that holds the code."""
-        path = self.source and self._module().__file__
+        if not self.source:
+            return None
+        path = self._module().__file__
         return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path else None
 
 
 def trusted(decoder: Any) -> str:
     """A built-in decoder's name as it is. `FILE.py:NAME`, `package.module:NAME` or the code itself as `OwnDecoder`."""
     if not isinstance(decoder, str):
-        own = OwnDecoder(getattr(getattr(decoder, "fit", decoder), "__name__", "own"))
-        own.source = own.folder = ""
+        function = getattr(decoder, "fit", decoder)
+        own = OwnDecoder(getattr(function, "__name__", "own"))
+        own.source = ""
+        own.folder = ""
         vars(own)["code"] = decoder
         return own
     source, _, name = decoder.rpartition(":")
@@ -117,10 +124,13 @@ def trusted(decoder: Any) -> str:
         return decoder
     if not source.endswith(".py"):
         own = OwnDecoder(decoder)
-        own.source, own.folder = source, str(Path.cwd())
+        own.source = source
+        own.folder = str(Path.cwd())
         return own
-    if not (path := Path(source).expanduser().resolve()).is_file():
+    path = Path(source).expanduser().resolve()
+    if not path.is_file():
         raise InputError(f"There is no file {source}. Check the path before the colon.")
     own = OwnDecoder(f"{path.name}:{name}")
-    own.source, own.folder = str(path), str(path.parent)
+    own.source = str(path)
+    own.folder = str(path.parent)
     return own
