@@ -32,7 +32,8 @@ class ArtifactFilter(nn.Module):
         self.channels = len(kernel)
 
     def forward(self, windows: Tensor) -> Tensor:
-        eeg = nn.functional.conv1d(windows[:, :, : self.channels].transpose(1, 2), self.kernel).transpose(1, 2)
+        series = windows[:, :, : self.channels].transpose(1, 2)
+        eeg = nn.functional.conv1d(series, self.kernel).transpose(1, 2)
         return torch.cat([eeg, windows[:, DELAYS:, self.channels :]], dim=2)
 
     def cleaned(self, example: Example) -> Example:
@@ -42,10 +43,12 @@ class ArtifactFilter(nn.Module):
 
 def fit_artifact_filter(examples: Sequence[Example], channels: int, rate_hz: int) -> ArtifactFilter:
     size = channels * (DELAYS + 1)
-    sums, counts = np.zeros((2, size, size)), np.zeros(2)
+    sums = np.zeros((2, size, size))
+    counts = np.zeros(2)
     for example in examples:
         eeg = example.samples[:, :channels]
-        marked = ndimage.maximum_filter1d(np.abs(eeg).max(axis=1) > THRESHOLD, round(0.3 * rate_hz))[DELAYS:]
+        too_large = np.abs(eeg).max(axis=1) > THRESHOLD
+        marked = ndimage.maximum_filter1d(too_large, round(0.3 * rate_hz))[DELAYS:]
         rows = np.lib.stride_tricks.sliding_window_view(eeg, DELAYS + 1, axis=0).reshape(-1, size)
         for index, wanted in enumerate((~marked, marked)):
             chosen = rows[wanted & example.clean[DELAYS:]].astype(float)

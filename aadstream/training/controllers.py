@@ -1,6 +1,5 @@
 """Both controllers' settings for a model, from its held-out posteriors."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,7 +22,11 @@ CAUTIOUS_STATES = 21
 
 def best_measured_point(curve: Mapping[float, float]) -> Mesd | None:
     """MESD without interpolation, for when posteriors exist only at these windows."""
-    points = filter(None, (mesd([window_s], [accuracy]) for window_s, accuracy in curve.items()))
+    points = []
+    for window_s, accuracy in curve.items():
+        point = mesd([window_s], [accuracy])
+        if point:
+            points.append(point)
     return min(points, key=lambda point: point.mesd_s, default=None)
 
 
@@ -50,8 +53,11 @@ def cross_check(name: str, point: Mesd | None, posteriors: Posteriors, aims: Aim
     if not posteriors.middle:
         return None
     steers = []
-    for run, chosen_on in itertools.permutations([slice(posteriors.middle), slice(posteriors.middle, None)]):
-        steers.append(posteriors.steer(choose_settings(name, point, posteriors.part(chosen_on), aims))[run])
+    first_half = slice(posteriors.middle)
+    second_half = slice(posteriors.middle, None)
+    for run_on, chosen_on in ((first_half, second_half), (second_half, first_half)):
+        settings = choose_settings(name, point, posteriors.part(chosen_on), aims)
+        steers.append(posteriors.steer(settings)[run_on])
     return posteriors.measure(np.concatenate(steers))
 
 

@@ -68,14 +68,25 @@ class Survey:
     fingerprints: tuple[str, ...] = ()
 
     def including(self, recording: Recording) -> "Survey":
-        there = set(map(label_key, recording.columns)) - set(map(label_key, recording.bad_channels))
+        usable = set(map(label_key, recording.columns)) - set(map(label_key, recording.bad_channels))
         return replace(
             self,
-            channels=tuple(label for label in self.channels if label_key(label) in there),
-            other_channels=tuple(label for label in self.other_channels if label_key(label) in there),
+            channels=tuple(label for label in self.channels if label_key(label) in usable),
+            other_channels=tuple(label for label in self.other_channels if label_key(label) in usable),
             simulated=self.simulated or recording.simulated,
             fingerprints=(*self.fingerprints, recording.fingerprint()),
         )
+
+
+def _log_warnings(recording: Recording) -> None:
+    for warning in recording.warnings:
+        log.warning("%s", warning)
+    if recording.bad_channels:
+        bad_channels = ", ".join(recording.bad_channels)
+        log.warning("%s marks %s as bad, so training leaves that out.", recording.name, bad_channels)
+    bad_s = sum(stop_s - start_s for start_s, stop_s in recording.bad_spans)
+    if bad_s:
+        log.warning("%s marks %.1f s as bad, so training leaves that out.", recording.name, bad_s)
 
 
 def read_each(
@@ -86,37 +97,35 @@ def read_each(
     A recording is read again only if a later one turns out to lack some of its channels.
     """
     surveys: list[Survey] = []
-    results, all_labels, most = [], set[str](), 0
+    results = []
+    all_labels: set[str] = set()
+    most_channels = 0
     for index, source in enumerate(sources):
         progress("Reading and filtering", index / len(sources))
         recording = source.read()
-        for warning in recording.warnings:
-            log.warning("%s", warning)
-        if recording.bad_channels:
-            log.warning(
-                "%s marks %s as bad, so training leaves that out.", recording.name, ", ".join(recording.bad_channels)
-            )
-        if bad_s := sum(stop_s - start_s for start_s, stop_s in recording.bad_spans):
-            log.warning("%s marks %.1f s as bad, so training leaves that out.", recording.name, bad_s)
-        found = surveys[-1] if surveys else Survey(recording.channels, recording.other_channels, recording.cap)
-        surveys.append(found := found.including(recording))
-        if (first := found.fingerprints.index(found.fingerprints[-1])) < index:
-            raise InputError(f"{source.path} starts with the same EEG as {sources[first].path}. Give one of them.")
-        all_labels, most = (
-            all_labels | set(recording.channels) - set(recording.bad_channels),
-            max(most, len(recording.channels)),
-        )
-        if len(found.channels) < max(2, most // 2):
+        _log_warnings(recording)
+        so_far = surveys[-1] if surveys else Survey(recording.channels, recording.other_channels, recording.cap)
+        survey = so_far.including(recording)
+        surveys.append(survey)
+        first_alike = survey.fingerprints.index(survey.fingerprints[-1])
+        if first_alike < index:
             raise InputError(
-                f"The recordings share only {len(found.channels)} EEG channels. Give recordings of one cap, with at "
+                f"{source.path} starts with the same EEG as {sources[first_alike].path}. Give one of them."
+            )
+        all_labels |= set(recording.channels) - set(recording.bad_channels)
+        most_channels = max(most_channels, len(recording.channels))
+        if len(survey.channels) < max(2, most_channels // 2):
+            raise InputError(
+                f"The recordings share only {len(survey.channels)} EEG channels. Give recordings of one cap, with at "
                 "least two channels, or name the channels with --channels."
             )
-        results.append(take(index, recording, found))
+        results.append(take(index, recording, survey))
         del recording
-    shared = set(map(label_key, found.channels + found.other_channels))
-    if dropped := sorted(label for label in all_labels if label_key(label) not in shared):
+    shared = set(map(label_key, survey.channels + survey.other_channels))
+    dropped = sorted(label for label in all_labels if label_key(label) not in shared)
+    if dropped:
         log.warning("Not every recording has %s, so these channels are left out.", ", ".join(dropped))
     for index, earlier in enumerate(surveys):
-        if (earlier.channels, earlier.other_channels) != (found.channels, found.other_channels):
-            results[index] = take(index, sources[index].read(), found)
-    return found, results
+        if (earlier.channels, earlier.other_channels) != (survey.channels, survey.other_channels):
+            results[index] = take(index, sources[index].read(), survey)
+    return survey, results

@@ -12,7 +12,8 @@ from aadstream.signals import Array
 from aadstream.training.examples import Example, WindowSet
 from aadstream.training.splits import training_and_validation
 
-STANDARD_RATE, STANDARD_EPOCHS = 0.003, 20
+STANDARD_RATE = 0.003
+STANDARD_EPOCHS = 20
 Loss = Callable[[Tensor, Tensor], Tensor]
 """From a batch of windows and their targets."""
 
@@ -28,6 +29,16 @@ def outputs(network: Callable[[Tensor], Tensor], batches: Iterable[Array]) -> Ar
         return np.concatenate([network(torch.from_numpy(batch)).numpy() for batch in batches])
 
 
+def _total_loss(loss: Loss, windows: WindowSet) -> float:
+    losses = []
+    with torch.no_grad():
+        for indices in np.array_split(np.arange(len(windows)), 1 + len(windows) // 64):
+            batch = torch.from_numpy(windows[indices])
+            targets = torch.from_numpy(windows.targets[indices])
+            losses.append(len(targets) * float(loss(batch, targets)))
+    return sum(losses)
+
+
 def descend(
     network: nn.Module,
     loss: Loss,
@@ -41,25 +52,25 @@ def descend(
 ) -> None:
     """With `validation`, the network ends as it was after the epoch with the least loss there."""
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, rate_factor)
-    best_loss, best_state = np.inf, None
+    best_loss = np.inf
+    best_state = None
     for _ in range(epochs):
         network.train()
         for indices in torch.split(torch.randperm(len(windows)), batch_size):
-            if len(indices) == 1 < len(windows):  # batch normalisation needs two
+            if len(indices) == 1 and len(windows) > 1:  # batch normalisation needs two
                 continue
             optimiser.zero_grad()
-            value = loss(torch.from_numpy(windows[indices.numpy()]), torch.from_numpy(windows.targets)[indices])
-            torch.autograd.backward(value)
+            batch = torch.from_numpy(windows[indices.numpy()])
+            targets = torch.from_numpy(windows.targets)[indices]
+            torch.autograd.backward(loss(batch, targets))
             optimiser.step()
         schedule.step()
         network.eval()
         if validation:
-            with torch.no_grad():
-                parts = np.array_split(np.arange(len(validation)), 1 + len(validation) // 64)
-                batches = ((validation[part], validation.targets[part]) for part in parts)
-                total = sum(len(y) * float(loss(torch.from_numpy(x), torch.from_numpy(y))) for x, y in batches)
-            if total < best_loss:
-                best_loss, best_state = total, copy.deepcopy(network.state_dict())
+            validation_loss = _total_loss(loss, validation)
+            if validation_loss < best_loss:
+                best_loss = validation_loss
+                best_state = copy.deepcopy(network.state_dict())
     if best_state:
         network.load_state_dict(best_state)
 
@@ -79,15 +90,16 @@ def standard_recipe(network: nn.Module, examples: Sequence[Example], window: int
     """For a user's network: AdamW, ending as it was after the epoch that did best on some trials set aside."""
     training, validation = training_and_validation(examples, window)
     require_log_odds(network, training[np.arange(2)])  # lazy layers take their shapes here
-    if parameters := [one for one in network.parameters() if one.requires_grad]:
-        left_share, optimiser = float(training.targets.mean()), torch.optim.AdamW(parameters, STANDARD_RATE)
+    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    if not parameters:
+        return network
+    left_share = float(training.targets.mean())
+    optimiser = torch.optim.AdamW(parameters, lr=STANDARD_RATE)
 
-        def loss(x: Tensor, y: Tensor) -> Tensor:
-            return balanced_loss(network(x).reshape(len(x)), y, left_share)
+    def loss(batch: Tensor, targets: Tensor) -> Tensor:
+        return balanced_loss(network(batch).reshape(len(batch)), targets, left_share)
 
-        descend(
-            network, loss, optimiser, training, epochs=epochs or STANDARD_EPOCHS, batch_size=32, validation=validation
-        )
+    descend(network, loss, optimiser, training, epochs=epochs or STANDARD_EPOCHS, batch_size=32, validation=validation)
     return network
 
 

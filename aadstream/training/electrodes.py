@@ -16,13 +16,17 @@ from aadstream.training.decoders import linear
 from aadstream.training.examples import Example, View, WindowSet
 from aadstream.training.spatial import ALPHA, BETA, Sample
 
-SHRINKAGE, RIDGE, TAPS = 0.03, 0.01, 33
+SHRINKAGE = 0.03
+RIDGE = 0.01
+TAPS = 33
 Worth = Callable[[list[int]], float]
+"""How good a set of channels is, given their indices."""
 
 
 def _referenced(moments: Array, kept: list[int], lags: int = 1) -> Array:
     """`moments` is of `(lags, channels)` on both axes. The result is of the set's channels less their mean."""
-    rows = (len(moments) // lags * np.arange(lags)[:, None] + kept).ravel()
+    channels = len(moments) // lags
+    rows = (channels * np.arange(lags)[:, None] + kept).ravel()
     among = moments[np.ix_(rows, rows)].reshape(lags, len(kept), lags, len(kept))
     among = among - among.mean(axis=1, keepdims=True)
     return np.asarray(among - among.mean(axis=3, keepdims=True)).reshape(len(rows), len(rows))
@@ -37,10 +41,13 @@ def _by_side(examples: Sequence[Example], view: View) -> Worth:
 
     def worth(kept: list[int]) -> float:
         total = 0.0
-        for pair in means:
-            left, right = (_referenced(one, kept) for one in pair)
+        for left_of_all, right_of_all in means:
+            left = _referenced(left_of_all, kept)
+            right = _referenced(right_of_all, kept)
             white = (SHRINKAGE * np.trace(left + right) / 2 / len(kept) + 1e-12) * np.eye(len(kept))
-            total += float(np.square(np.log(linalg.eigvalsh(left + white, right + white)[[0, -1]])).sum())
+            power_ratios = linalg.eigvalsh(left + white, right + white)
+            extremes = power_ratios[[0, -1]]
+            total += float(np.square(np.log(extremes)).sum())
         return total
 
     return worth
@@ -48,15 +55,17 @@ def _by_side(examples: Sequence[Example], view: View) -> Worth:
 
 def _by_envelope(examples: Sequence[Example], view: View) -> Worth:
     """How much of the attended envelope's power the set reconstructs."""
-    moments, lags = linear.moments_of(examples), len(linear.LAGS)
+    moments = linear.moments_of(examples)
+    lags = len(linear.LAGS)
     with_envelope = moments[:-1, -1].reshape(lags, -1)
 
     def worth(kept: list[int]) -> float:
-        eeg, cross = _referenced(moments[:-1, :-1], kept, lags), with_envelope[:, kept]
+        eeg = _referenced(moments[:-1, :-1], kept, lags)
+        cross = with_envelope[:, kept]
         cross = (cross - cross.mean(axis=1, keepdims=True)).ravel()
-        return float(
-            cross @ np.linalg.solve(eeg + (RIDGE * np.trace(eeg) / len(eeg) + 1e-12) * np.eye(len(eeg)), cross)
-        )
+        ridge = (RIDGE * np.trace(eeg) / len(eeg) + 1e-12) * np.eye(len(eeg))
+        weights = np.linalg.solve(eeg + ridge, cross)
+        return float(cross @ weights)
 
     return worth
 
@@ -69,8 +78,11 @@ def check_count(count: int, view: View) -> None:
 def choose_electrodes(examples: Sequence[Example], view: View, count: int, by_side: bool) -> View:
     """Give it training trials only. The trials must then be filtered again, with these channels alone."""
     check_count(count, view)
-    channels, worth = range(len(view.channels)), (_by_side if by_side else _by_envelope)(examples, view)
-    kept = max(map(list, itertools.combinations(channels, 2)), key=worth)
+    channels = range(len(view.channels))
+    worth = _by_side(examples, view) if by_side else _by_envelope(examples, view)
+    pairs = [list(pair) for pair in itertools.combinations(channels, 2)]
+    kept = max(pairs, key=worth)
     while len(kept) < count:
-        kept = max(([*kept, one] for one in channels if one not in kept), key=worth)
+        candidates = [[*kept, channel] for channel in channels if channel not in kept]
+        kept = max(candidates, key=worth)
     return view.narrowed(sorted(kept))

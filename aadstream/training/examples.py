@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,29 +85,61 @@ def labelled_stretches(recording: Recording, labels: Labels, task: str) -> list[
     return stretches
 
 
-def _spans(segment: Segment, rate_hz: float, stretches: Sequence[tuple[float, ...]]) -> Iterator[tuple[int, int, int]]:
-    """The index of each stretch in this segment, and its first and last sample at `rate_hz`, the last excluded."""
+class _Span(NamedTuple):
+    """The part of a stretch that lies in one segment, in the segment's samples after the front end."""
+
+    stretch: int
+    """The stretch's index."""
+    start: int
+    stop: int
+    """Excluded."""
+
+
+def _spans(segment: Segment, rate_hz: float, stretches: Sequence[tuple[float, ...]]) -> Iterator[_Span]:
+    """Where the stretches lie in this segment, at `rate_hz`."""
     length = int(segment.samples / segment.rate_hz * rate_hz) + 1
+
+    def sample_at(time_s: float) -> int:
+        position = float(np.clip((time_s - segment.start_s) * rate_hz - 1e-3, 0, length))
+        return math.ceil(position)
+
     for index, stretch in enumerate(stretches):
-        if stretch[0] < segment.stop_s and stretch[1] > segment.start_s:
-            start, stop = (math.ceil(np.clip((t - segment.start_s) * rate_hz - 1e-3, 0, length)) for t in stretch[:2])
+        start_s, stop_s = stretch[:2]
+        if start_s < segment.stop_s and stop_s > segment.start_s:
+            start = sample_at(start_s)
+            stop = sample_at(stop_s)
             if stop > start:
-                yield index, start, stop
+                yield _Span(index, start, stop)
 
 
 def _filtered(
-    segment: Segment, columns: Sequence[int], front_end: FrontEnd, bad: Sequence[tuple[int, int]]
+    segment: Segment, columns: Sequence[int], front_end: FrontEnd, bad: Sequence[_Span]
 ) -> Iterator[tuple[int, Array, Array]]:
     """A block at a time: the number of its first sample, the samples, and which of them are clean."""
     first = 0
     for block, _ in segment.blocks(columns):
-        if hops := [(hop.samples.astype(np.float32), not hop.fault) for hop in front_end.process(block)]:
-            samples = np.concatenate([hop[0] for hop in hops])
-            clean = np.repeat([hop[1] for hop in hops], len(hops[0][0]))
-            for start, stop in bad:
-                clean[max(0, start - first) : max(0, stop - first)] = False
-            yield first, samples, clean
-            first += len(samples)
+        hop_samples = []
+        hop_is_clean = []
+        for hop in front_end.process(block):
+            hop_samples.append(hop.samples.astype(np.float32))
+            hop_is_clean.append(not hop.fault)
+        if not hop_samples:
+            continue
+        samples = np.concatenate(hop_samples)
+        clean = np.repeat(hop_is_clean, len(hop_samples[0]))
+        for span in bad:
+            clean[max(0, span.start - first) : max(0, span.stop - first)] = False
+        yield first, samples, clean
+        first += len(samples)
+
+
+def _copy_overlap(block: Array, block_start: int, trial: Array, span: _Span) -> None:
+    """Copy those rows of `block` that belong to `trial`, which holds `span` and its lead."""
+    trial_start = span.start - LEAD
+    low = max(block_start, trial_start)
+    high = min(block_start + len(block), span.stop)
+    if low < high:
+        trial[low - trial_start : high - trial_start] = block[low - block_start : high - block_start]
 
 
 def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, float]], view: View) -> list[Example]:
@@ -117,43 +150,68 @@ def cut_examples(recording: Recording, stretches: Sequence[tuple[float, float, f
     wanted = view.channels + (ENVELOPE_CHANNELS if view.envelope else ())
     columns = pick(wanted, recording.columns, recording.name, "training")
     settings = view.front_end
-    rates_hz = [settings.rate_hz * one.rate_hz / recording.rate_hz for one in recording.segments]  # by its clock
-    plans = [list(_spans(one, rate_hz, stretches)) for one, rate_hz in zip(recording.segments, rates_hz, strict=True)]
-    rows = sum(LEAD + stop - start for plan in plans for _, start, stop in plan)
+    rates_hz = []
+    spans_by_segment = []
+    rows = 0
+    for segment in recording.segments:
+        rate_hz = settings.rate_hz * segment.rate_hz / recording.rate_hz  # by its clock
+        spans = list(_spans(segment, rate_hz, stretches))
+        rates_hz.append(rate_hz)
+        spans_by_segment.append(spans)
+        rows += sum(LEAD + span.stop - span.start for span in spans)
     check_size(rows * (4 * len(columns) + 1), WORKING_COPIES)
-    while plans and not plans[-1]:
-        plans.pop()
+    while spans_by_segment and not spans_by_segment[-1]:
+        spans_by_segment.pop()
     delay_s = settings.group_delay_s(math.sqrt(math.prod(settings.band_hz)))
     bad_spans = [(start_s, stop_s + delay_s) for start_s, stop_s in recording.bad_spans]
     pieces: dict[int, list[Example]] = {}
     scale = settings.new_scale()
-    for segment, rate_hz, plan in zip(recording.segments, rates_hz, plans, strict=False):
-        front_end = FrontEnd(settings, recording.rate_hz, view.positions, len(wanted) - len(view.channels), scale)
-        bad = [span[1:] for span in _spans(segment, rate_hz, bad_spans)]
-        lengths = [LEAD + stop - start for _, start, stop in plan]
-        kept = [(np.zeros((length, len(columns)), np.float32), np.zeros(length, bool)) for length in lengths]
-        needed, filled = max(stop for *_, stop in plan) if plan is plans[-1] else math.inf, 0
-        for first, *block in _filtered(segment, columns, front_end, bad):
-            filled = first + len(block[0])
-            for (_, start, stop), arrays in zip(plan, kept, strict=True):
-                low, high = max(first, start - LEAD), min(filled, stop)
-                for array, values in zip(arrays, block, strict=True) if low < high else ():
-                    array[low - start + LEAD : high - start + LEAD] = values[low - first : high - first]
+    envelope_columns = len(wanted) - len(view.channels)
+    for segment, rate_hz, spans in zip(recording.segments, rates_hz, spans_by_segment, strict=False):
+        front_end = FrontEnd(settings, recording.rate_hz, view.positions, envelope_columns, scale)
+        bad = list(_spans(segment, rate_hz, bad_spans))
+        trials = []
+        for span in spans:
+            length = LEAD + span.stop - span.start
+            trials.append(
+                Example(
+                    samples=np.zeros((length, len(columns)), np.float32),
+                    clean=np.zeros(length, bool),
+                    target=stretches[span.stretch][2],
+                    subject=recording.subject,
+                    run=recording.name,
+                    stimulus=segment.stimulus,
+                )
+            )
+        is_last_segment = spans is spans_by_segment[-1]
+        needed = max(span.stop for span in spans) if is_last_segment else math.inf
+        filled = 0
+        for first, samples, clean in _filtered(segment, columns, front_end, bad):
+            filled = first + len(samples)
+            for span, trial in zip(spans, trials, strict=True):
+                _copy_overlap(samples, first, trial.samples, span)
+                _copy_overlap(clean, first, trial.clean, span)
             if filled >= needed:
                 break
-        for (index, start, _), arrays in zip(plan, kept, strict=True):
-            if filled > start:
-                whole = Example(*arrays, stretches[index][2], recording.subject, recording.name, segment.stimulus)
-                pieces.setdefault(index, []).append(whole.part(0, filled - start))
-    return [join(parts, parts[0]) if parts[1:] else parts[0] for _, parts in sorted(pieces.items())]
+        for span, trial in zip(spans, trials, strict=True):
+            if filled > span.start:
+                pieces.setdefault(span.stretch, []).append(trial.part(0, filled - span.start))
+    examples = []
+    for index in sorted(pieces):
+        parts = pieces[index]
+        examples.append(join(parts, parts[0]) if len(parts) > 1 else parts[0])
+    return examples
 
 
 def join(parts: Sequence[Example], like: Example, leads: bool = True) -> Example:
     """End to end. With `leads`, each part keeps its lead, which at a segment's start is not clean."""
-    cuts = [slice(0 if leads or not index else LEAD, None) for index in range(len(parts))]
-    samples = np.concatenate([part.samples[cut] for part, cut in zip(parts, cuts, strict=True)])
-    clean = np.concatenate([part.clean[cut] for part, cut in zip(parts, cuts, strict=True)])
-    return replace(like, samples=samples, clean=clean)
+    samples = []
+    clean = []
+    for index, part in enumerate(parts):
+        start = 0 if leads or index == 0 else LEAD
+        samples.append(part.samples[start:])
+        clean.append(part.clean[start:])
+    return replace(like, samples=np.concatenate(samples), clean=np.concatenate(clean))
 
 
 def check_size(size_bytes: float, copies: int = 1) -> None:
@@ -171,9 +229,11 @@ class WindowSet:
     """The clean windows of some examples, by default overlapping by half, gathered a batch at a time."""
 
     def __init__(self, examples: Sequence[Example], window: int, context: int = 0, stride: int | None = None) -> None:
-        self.examples, self.context = examples, context
+        self.examples = examples
+        self.context = context
         self.length = window + context
-        ends = [example.window_ends(window, context, stride or max(1, window // 2)) for example in examples]
+        stride = stride or max(1, window // 2)
+        ends = [example.window_ends(window, context, stride) for example in examples]
         self.ends = np.concatenate([np.zeros(0, int), *ends])
         self.trials = np.repeat(np.arange(len(examples)), [len(some) for some in ends])
         self.targets = np.array([example.target for example in examples], np.float32)[self.trials]

@@ -19,15 +19,17 @@ from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError, first_line
 from aadstream.signals import Array
 
-OPSET, LEAST_IR_VERSION = 18, 8
-"""The lowest that the exporter writes. onnx stamps its newest version, which a user's onnxruntime may not know yet."""
+OPSET = 18
+LEAST_IR_VERSION = 8
+"""Both are the lowest that the exporter writes. onnx stamps its newest, which a user's onnxruntime may not know yet."""
 _TOLERANCES = {"side": 1e-3, "score": 1.0}
 
 
 class _Exported(nn.Module):
     def __init__(self, network: nn.Module, task: str) -> None:
         super().__init__()
-        self.inner, self.task = network, task
+        self.inner = network
+        self.task = task
 
     def forward(self, eeg: Tensor, envelopes: Tensor | None = None) -> Tensor:
         value: Tensor = self.inner(eeg if envelopes is None else torch.cat([eeg, envelopes], dim=2))
@@ -64,9 +66,16 @@ def _graph(model: TorchModel, batch: int) -> bytes:
     from onnxscript import optimizer
 
     card = model.card
-    length = card.input_samples(card.min_window_s if card.fixed_window else 2 * max(card.min_window_s, 1.0))
-    widths = {"eeg": len(card.channels)} | ({"envelopes": 2} if card.envelope else {})
-    free = {axis: torch.export.Dim.AUTO for axis, wanted in enumerate((batch > 1, not card.fixed_window)) if wanted}
+    window_s = card.min_window_s if card.fixed_window else 2 * max(card.min_window_s, 1.0)
+    length = card.input_samples(window_s)
+    widths = {"eeg": len(card.channels)}
+    if card.envelope:
+        widths["envelopes"] = 2
+    free_axes = {}
+    if batch > 1:
+        free_axes[0] = torch.export.Dim.AUTO
+    if not card.fixed_window:
+        free_axes[1] = torch.export.Dim.AUTO
     with _quietly():
         program = torch.onnx.export(
             _Exported(model.module, card.task).eval(),
@@ -75,7 +84,7 @@ def _graph(model: TorchModel, batch: int) -> bytes:
             output_names=["p_left" if card.task == "side" else "score"],
             opset_version=OPSET,
             dynamo=True,
-            dynamic_shapes=[free] * len(widths) if free else None,
+            dynamic_shapes=[free_axes] * len(widths) if free_axes else None,
             verbose=False,
             optimize=False,  # it would take the 1e-9 that guards a logarithm for 0, and drop it
         )
@@ -83,7 +92,8 @@ def _graph(model: TorchModel, batch: int) -> bytes:
         optimizer.inline(program.model)
         optimizer.fold_constants(program.model)
         optimizer.remove_unused_nodes(program.model)
-    graph = (exported := program.model_proto).graph
+    exported = program.model_proto
+    graph = exported.graph
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
         del part.metadata_props[:]  # they quote the source, with its paths
     whole = onnx.helper.make_model(graph, opset_imports=exported.opset_import)
@@ -91,11 +101,12 @@ def _graph(model: TorchModel, batch: int) -> bytes:
 
 
 def _check(model: TorchModel, content: bytes, samples: Array) -> None:
-    card, network = model.card, Model(model.card, content).network
+    card = model.card
+    onnx_network = Model(card, content).network
     for batch, longer_s in ((1, 0.0), (3, 0.0 if card.fixed_window else 1.3)):
         shape = batch, card.input_samples(card.min_window_s + longer_s), model.columns
         windows = np.resize(samples[:, : model.columns], shape)
-        error = float(np.abs(network(windows) - model.network(windows)).max())
+        error = float(np.abs(onnx_network(windows) - model.network(windows)).max())
         if not error < _TOLERANCES[card.task]:
             raise InputError(f"In ONNX its output differs by {error:.2g}. It must not be random or keep a state.")
 
@@ -104,7 +115,8 @@ def to_onnx(model: TorchModel, samples: Array) -> bytes:
     """The file, once it passes vetting and gives torch's output on windows of these `(samples, columns)`."""
     for batch in (2, 1):
         try:
-            vetted_metadata(content := _graph(model, batch))
+            content = _graph(model, batch)
+            vetted_metadata(content)
             _check(model, content, samples)
         except MemoryError:
             raise

@@ -37,7 +37,9 @@ def _blocks(recording: Recording) -> tuple[list[Array], Array]:
     examples = cut_examples(recording, [(one.start_s, one.stop_s, 0.0) for one in segments], view)
     length = card.front_end.samples(WINDOW_S)
     windows = WindowSet(examples, length, card.context_samples, stride=length)
-    collector, blocks, ends_s = BlockCollector(), [], []
+    collector = BlockCollector()
+    blocks = []
+    ends_s = []
     for index, (trial, end) in enumerate(zip(windows.trials, windows.ends, strict=True)):
         window = windows[np.array([index])][0]
         if collector.speaking(window).all():
@@ -46,17 +48,21 @@ def _blocks(recording: Recording) -> tuple[list[Array], Array]:
         block = collector.add(index * WINDOW_S, window)
         if block is not None:
             blocks.append(block)
-    return blocks, np.array(ends_s[: sum(map(len, blocks))])
+    windows_in_blocks = sum(len(block) for block in blocks)
+    return blocks, np.array(ends_s[:windows_in_blocks])
 
 
 def _judged(blocks: Sequence[Array]) -> tuple[Array, Array]:
     """Each window's log odds of left, and their separation, by filters that have learned from earlier blocks only."""
     learner = Learner(blocks[0].shape[2] - 2, Learned(None), memory_s=len(blocks) * BLOCK_S)
-    log_odds, separations = np.zeros((2, len(blocks), len(blocks[0])))
+    log_odds = np.zeros((len(blocks), len(blocks[0])))
+    separations = np.zeros_like(log_odds)
     for index, block in enumerate(blocks):
         pairs, quality, _ = learner.learned
         if pairs:
-            log_odds[index] = [quality.slope * (correlations(pairs, *rows_of(window)) @ [1, -1]) for window in block]
+            for position, window in enumerate(block):
+                left_minus_right = correlations(pairs, *rows_of(window)) @ [1, -1]
+                log_odds[index, position] = quality.slope * left_minus_right
             separations[index] = quality.separation
         learner.learn(block)
     return log_odds, separations
@@ -72,10 +78,12 @@ def sure_stretches(recording: Recording) -> list[Stretch]:
     log_odds = np.where(forwards_separation >= backwards_separation[::-1], forwards, backwards[::-1])
     p_left = smoothed(log_odds.ravel())
     sides = np.select([p_left > SURE, p_left < 1 - SURE], [1, -1])
-    unbroken = np.cumsum(np.diff(ends_s, prepend=0) > 2.5 * WINDOW_S) + 1
+    follows_gap = np.diff(ends_s, prepend=0) > 2.5 * WINDOW_S
+    passage_numbers = np.cumsum(follows_gap) + 1
     stretches = []
-    for start, stop in runs(sides * unbroken):
-        start_s, stop_s = float(ends_s[start] - WINDOW_S), float(ends_s[stop - 1])
+    for start, stop in runs(sides * passage_numbers):  # a run ends where the side changes, or at a gap
+        start_s = float(ends_s[start] - WINDOW_S)
+        stop_s = float(ends_s[stop - 1])
         if sides[start] and stop_s - start_s >= SHORTEST_S:
             stretches.append((start_s, stop_s, float(sides[start] > 0)))
     return stretches
@@ -86,7 +94,8 @@ class UnlabelledData(Data):
     """Any labels that the recordings have are not looked at."""
 
     def __post_init__(self) -> None:
-        if stated := [name for name, value in vars(self.labelling).items() if value]:
+        stated = [name for name, value in vars(self.labelling).items() if value]
+        if stated:
             raise InputError(f"--{stated[0]} gives labels, and --no-labels would ignore them. Leave one out.")
 
     @cached_property
@@ -103,12 +112,16 @@ class UnlabelledData(Data):
         if recording.fingerprint() not in self._found:
             seconds = sum(one.stop_s - one.start_s for one in recording.segments)
             self._found[recording.fingerprint()] = seconds, sure_stretches(recording)
-        return cut_examples(recording, self._found[recording.fingerprint()][1], view)
+        _, stretches = self._found[recording.fingerprint()]
+        return cut_examples(recording, stretches, view)
 
     def label_facts(self) -> dict[str, Any]:
         listened_s = sum(seconds for seconds, _ in self._found.values())
-        stretches = [one for _, some in self._found.values() for one in some]
-        left_s, right_s = (sum(b - a for a, b, target in stretches if target == side) for side in (1, 0))
+        stretches = []
+        for _, of_recording in self._found.values():
+            stretches += of_recording
+        left_s = sum(stop_s - start_s for start_s, stop_s, target in stretches if target == 1)
+        right_s = sum(stop_s - start_s for start_s, stop_s, target in stretches if target == 0)
         if min(left_s, right_s) < LEAST_S or len(stretches) < FEWEST_TRIALS:
             raise InputError(
                 f"The envelope decoder is sure of too little: {left_s:.0f} s of left and {right_s:.0f} s of right, in "

@@ -81,21 +81,28 @@ class Method(MethodSettings):
 
     def card(self, view: View) -> ModelCard:
         kind = self.kind
+        min_window_s = self.window_s
+        if kind.min_window_s and not self.fixed_window:
+            min_window_s = kind.min_window_s
+        context_samples = kind.context
+        if self.artifact_filter:
+            context_samples += DELAYS
         return ModelCard(
-            self.decoder_name,
-            view.channels,
-            view.positions,
-            view.front_end,
-            kind.task,
-            self.window_s if self.fixed_window else kind.min_window_s or self.window_s,
-            kind.context + DELAYS * self.artifact_filter,
-            view.envelope if kind.takes_envelopes else None,
+            decoder=self.decoder_name,
+            channels=view.channels,
+            positions=view.positions,
+            front_end=view.front_end,
+            task=kind.task,
+            min_window_s=min_window_s,
+            context_samples=context_samples,
+            envelope=view.envelope if kind.takes_envelopes else None,
             fixed_window=self.fixed_window,
         )
 
     def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Array | None]:
         """The model and its scalp map. On one thread, so that a seed gives the same on any number of cores."""
-        channels, rate_hz = len(view.channels), view.front_end.rate_hz
+        channels = len(view.channels)
+        rate_hz = view.front_end.rate_hz
         torch.set_num_threads(1)
         with threadpool_limits(1), torch.random.fork_rng([]):
             torch.manual_seed(seed)
@@ -103,8 +110,16 @@ class Method(MethodSettings):
             if cleaner:
                 check_size(sum(example.samples.nbytes for example in examples))
                 examples = [cleaner.cleaned(example) for example in examples]
-            window = view.front_end.samples(self.window_s)
-            task = Task(examples, channels, rate_hz, window, self.recipe.lower(), self.epochs, self.image_size, seed)
+            task = Task(
+                examples=examples,
+                channels=channels,
+                rate_hz=rate_hz,
+                window=view.front_end.samples(self.window_s),
+                recipe=self.recipe.lower(),
+                epochs=self.epochs,
+                image_size=self.image_size,
+                seed=seed,
+            )
             fitted = self._fitted(task)
             if cleaner:
                 fitted = Fitted(nn.Sequential(cleaner, fitted.network), fitted.channel_map)
@@ -117,7 +132,8 @@ class Method(MethodSettings):
             return cast(Fitted, self.kind.fit(task))
         with self.decoder.blamed():
             fitted = self.kind.fit(task)
-            fitted = fitted if isinstance(fitted, Fitted) else Fitted(as_module(fitted))
+            if not isinstance(fitted, Fitted):
+                fitted = Fitted(as_module(fitted))
             windows = WindowSet(task.examples, task.window, self.kind.context)
             require_log_odds(fitted.network, windows[windows.spread(2)])
         return fitted
@@ -125,4 +141,5 @@ class Method(MethodSettings):
     def export(self, model: Model, examples: Sequence[Example]) -> bytes:
         """The ONNX file of a model that `fit` gave."""
         assert isinstance(model, TorchModel)
-        return to_onnx(model, max(examples, key=lambda one: one.clean.sum()).samples)
+        cleanest = max(examples, key=lambda example: example.clean.sum())
+        return to_onnx(model, cleanest.samples)

@@ -28,8 +28,10 @@ class TrialResult:
 
 
 def predict(model: Model, windows: WindowSet) -> Array:
-    batches = (np.ascontiguousarray(batch[:, :, : model.columns]) for batch in windows.batches())
-    return np.concatenate([np.zeros(0, np.float32), *map(model.network, batches)])
+    outputs = [np.zeros(0, np.float32)]
+    for batch in windows.batches():
+        outputs.append(model.network(np.ascontiguousarray(batch[:, :, : model.columns])))
+    return np.concatenate(outputs)
 
 
 def possible_windows(card: ModelCard, examples: Sequence[Example], wanted: Iterable[float]) -> list[float]:
@@ -44,8 +46,10 @@ def score_trials(model: Model, examples: Sequence[Example], window_s: float) -> 
     values = predict(model, windows)
     results = []
     for trial in np.unique(windows.trials).tolist():
-        own, target = values[windows.trials == trial], examples[trial].target
-        results.append(TrialResult(target, len(own), int(np.sum((own - 0.5) * (target - 0.5) > 0)), float(own.mean())))
+        outputs = values[windows.trials == trial]
+        target = examples[trial].target
+        correct = int(np.sum((outputs - 0.5) * (target - 0.5) > 0))
+        results.append(TrialResult(target, windows=len(outputs), correct=correct, mean_output=float(outputs.mean())))
     return results
 
 
@@ -55,12 +59,17 @@ def accuracy(results: Sequence[TrialResult]) -> float:
 
 def _one_side(examples: Sequence[Example], target: float) -> Example | None:
     """All that side's trials end to end, each without its warm-up."""
-    side = [one.part(int(np.argmax(one.clean[LEAD:])), len(one)) for one in examples if one.target == target]
-    return join(side, side[0], leads=False) if side else None
+    trials = []
+    for example in examples:
+        if example.target == target:
+            first_clean = int(np.argmax(example.clean[LEAD:]))
+            trials.append(example.part(first_clean, len(example)))
+    return join(trials, trials[0], leads=False) if trials else None
 
 
 def _at_every_hop(model: Model, example: Example, window_s: float) -> Array:
-    hop, window = model.card.front_end.hop_samples, model.card.front_end.samples(window_s)
+    hop = model.card.front_end.hop_samples
+    window = model.card.front_end.samples(window_s)
     skipped = -window % hop
     windows = WindowSet([example.part(skipped, len(example))], window, model.card.context_samples, hop)
     p_left = np.full(len(example) // hop, np.nan, np.float32)
@@ -76,25 +85,40 @@ def switching_posteriors(
     The EEG is spliced, not the posteriors, so a long window pays for straddling each change. If only one
     side is held out, its stretch stands alone, for `chain_posteriors` to pair with another fold's.
     """
-    front_end, hop = model.card.front_end, model.card.front_end.hop_samples
-    sides = [side for target in (1, 0) if (side := _one_side(examples, target))]
+    front_end = model.card.front_end
+    hop = front_end.hop_samples
+    sides = []
+    for target in (1, 0):
+        side = _one_side(examples, target)
+        if side:
+            sides.append(side)
     length = min(map(len, sides), default=0)
     count = max(1, round(length / front_end.samples(stretch_s))) if len(sides) == 2 else 1
     size = length // count // hop * hop
     if not size:
         return None
-    stretches = [side.part(index * size, (index + 1) * size) for index in range(count) for side in sides]
+    stretches = []
+    for index in range(count):
+        for side in sides:
+            stretches.append(side.part(index * size, (index + 1) * size))
     spliced = join(stretches, sides[0], leads=False)
     labels = np.repeat([1 if stretch.target else -1 for stretch in stretches], size // hop)
-    return Posteriors(front_end.hop_s, labels, {w: _at_every_hop(model, spliced, w) for w in windows_s})
+    p_left = {window_s: _at_every_hop(model, spliced, window_s) for window_s in windows_s}
+    return Posteriors(front_end.hop_s, labels, p_left)
 
 
 def chain_posteriors(parts: Sequence[Posteriors]) -> Posteriors:
     """End to end, ordered so that every joint is a switch where that can be."""
-    left, right = ([part for part in parts if (part.sides == side).all()] for side in (1, -1))
-    paired = [part for pair in itertools.zip_longest(left, right) for part in pair if part]
-    parts = [part for part in parts if np.ptp(part.sides)] + paired
-    p_left = {window_s: np.concatenate([part.p_left[window_s] for part in parts]) for window_s in parts[0].p_left}
+    only_left = [part for part in parts if (part.sides == 1).all()]
+    only_right = [part for part in parts if (part.sides == -1).all()]
+    both_sides = [part for part in parts if np.ptp(part.sides)]
+    alternating = []
+    for pair in itertools.zip_longest(only_left, only_right):
+        alternating += [part for part in pair if part]
+    parts = both_sides + alternating
+    p_left = {}
+    for window_s in parts[0].p_left:
+        p_left[window_s] = np.concatenate([part.p_left[window_s] for part in parts])
     *joints, total = itertools.accumulate(len(part.sides) for part in parts)
     middle = min(joints, key=lambda joint: abs(joint - total / 2), default=0)
     return Posteriors(parts[0].hop_s, np.concatenate([part.sides for part in parts]), p_left, middle)

@@ -32,16 +32,19 @@ def _margins(model: Model, examples: Sequence[Example], window_s: float) -> Arra
 def _shifted(example: Example, least: int, rng: np.random.Generator) -> Example:
     samples = example.samples.copy()
     least = min(least, len(samples) // 3)
-    samples[:, -2:] = np.roll(samples[:, -2:], rng.integers(least, len(samples) - least + 1), axis=0)
+    shift = rng.integers(least, len(samples) - least + 1)
+    samples[:, -2:] = np.roll(samples[:, -2:], shift, axis=0)
     return replace(example, samples=samples)
 
 
 def shifted_sums(model: Model, examples: Sequence[Example], window_s: float) -> tuple[float, ...]:
     """The evidence in these held-out trials: first with the true envelopes, and then with each of `SHIFTS` shifts."""
-    rng, least = np.random.default_rng(0), model.card.front_end.samples(LEAST_SHIFT_S)
+    rng = np.random.default_rng(0)
+    least = model.card.front_end.samples(LEAST_SHIFT_S)
     margins = [_margins(model, examples, window_s)]
     for _ in range(SHIFTS):
-        margins.append(_margins(model, [_shifted(one, least, rng) for one in examples], window_s))
+        shifted = [_shifted(example, least, rng) for example in examples]
+        margins.append(_margins(model, shifted, window_s))
     by_chance = float(np.std(margins[1:])) if len(margins[0]) else 0.0
     return tuple(float(np.sum(one) / (by_chance or 1.0)) for one in margins)
 

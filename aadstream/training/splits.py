@@ -23,7 +23,8 @@ class Fold:
     within: bool = False
 
     def select(self, examples: Sequence[Example]) -> tuple[list[Example], list[Example]]:
-        train, test = ([examples[index] for index in indices] for indices in (self.train, self.test))
+        train = [examples[index] for index in self.train]
+        test = [examples[index] for index in self.test]
         if self.within:
             train = [one.part(0, int(TRAINING_SHARE * len(one))) for one in train]
             test = [one.part(int(TRAINING_SHARE * len(one)), len(one)) for one in test]
@@ -34,7 +35,8 @@ def _hold_out(keys: Sequence[str | None]) -> list[Fold]:
     """A fold for each key. Examples with None are only ever trained on."""
     folds = []
     for name in dict.fromkeys(key for key in keys if key is not None):
-        train, test = (tuple(i for i, key in enumerate(keys) if (key == name) == held) for held in (False, True))
+        train = tuple(index for index, key in enumerate(keys) if key != name)
+        test = tuple(index for index, key in enumerate(keys) if key == name)
         folds.append(Fold(name, train, test))
     return folds
 
@@ -46,12 +48,15 @@ def by_trial(examples: Sequence[Example], folds: int) -> list[Fold]:
     """
     groups: dict[object, list[int]] = defaultdict(list)
     for index, one in enumerate(examples):
-        groups[(one.subject, one.stimulus.name) if one.stimulus.name else index].append(index)
-    sides = {one.target for one in examples} <= {0.0, 1.0}
+        group = (one.subject, one.stimulus.name) if one.stimulus.name else index
+        groups[group].append(index)
+    targets_are_sides = {one.target for one in examples} <= {0.0, 1.0}
     strata: dict[object, list[list[int]]] = defaultdict(list)
     for members in groups.values():
-        kinds = frozenset(examples[index].target for index in members)
-        strata[examples[members[0]].subject, kinds if sides and len(kinds) == 1 else None].append(members)
+        subject = examples[members[0]].subject
+        targets = frozenset(examples[index].target for index in members)
+        side = targets if targets_are_sides and len(targets) == 1 else None
+        strata[subject, side].append(members)
     count = min(folds, max(len(stratum) for stratum in strata.values()))
     keys: list[str | None] = [None] * len(examples)
     for stratum in strata.values():
@@ -81,12 +86,14 @@ def by_story_and_speaker(examples: Sequence[Example], folds: int) -> list[Fold]:
 
 
 def by_subject_story_and_speaker(examples: Sequence[Example], folds: int) -> list[Fold]:
-    crossed = (
-        Fold(f"{a.name}/{b.name}", tuple(sorted({*a.train} & {*b.train})), tuple(sorted({*a.test} & {*b.test})))
-        for a in by_subject(examples, folds)
-        for b in by_story_and_speaker(examples, folds)
-    )
-    return [fold for fold in crossed if fold.test]
+    crossed = []
+    for subject in by_subject(examples, folds):
+        for story in by_story_and_speaker(examples, folds):
+            train = tuple(sorted(set(subject.train) & set(story.train)))
+            test = tuple(sorted(set(subject.test) & set(story.test)))
+            if test:
+                crossed.append(Fold(f"{subject.name}/{story.name}", train, test))
+    return crossed
 
 
 def within_trial(examples: Sequence[Example], folds: int) -> list[Fold]:
@@ -107,9 +114,13 @@ SPLITS: dict[str, Callable[[Sequence[Example], int], list[Fold]]] = {
 
 def check_folds(folds: Sequence[Fold], examples: Sequence[Example], split: str, task: str) -> None:
     """Every fold must have something to learn from."""
-    if task == "side" and folds and all({examples[i].target for i in fold.train} == {0, 1} for fold in folds):
-        return
-    if task != "side" and folds and all(len(fold.train) > 1 for fold in folds):
+
+    def is_enough(fold: Fold) -> bool:
+        if task == "side":
+            return {examples[index].target for index in fold.train} == {0, 1}
+        return len(fold.train) > 1
+
+    if folds and all(is_enough(fold) for fold in folds):
         return
     left = sum(one.target == 1 for one in examples)
     have = f"{left} left and {len(examples) - left} right trials" if task == "side" else f"{len(examples)} trials"
@@ -124,21 +135,29 @@ def validation_split(examples: Sequence[Example], share: float = 0.15) -> tuple[
     folds = by_trial(examples, round(1 / share))
     if len(examples) >= 12 and len(folds) > 3:
         return folds[len(folds) // 2].select(examples)
-    cuts = [int((1 - share) * len(one)) for one in examples]
-    pairs = [(one.part(0, cut), one.part(cut, len(one))) for one, cut in zip(examples, cuts, strict=True)]
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    training = []
+    validation = []
+    for example in examples:
+        cut = int((1 - share) * len(example))
+        training.append(example.part(0, cut))
+        validation.append(example.part(cut, len(example)))
+    return training, validation
 
 
 def training_and_validation(examples: Sequence[Example], window: int, context: int = 0) -> tuple[WindowSet, WindowSet]:
-    training, validation = (WindowSet(part, window, context) for part in validation_split(examples))
+    training_trials, validation_trials = validation_split(examples)
+    training = WindowSet(training_trials, window, context)
+    validation = WindowSet(validation_trials, window, context)
     training.require_both_sides()
     return training, validation
 
 
 def shuffle_labels(targets: Sequence[float], seed: int) -> list[float]:
     """Half of each side's trials change side, so that the new labels say nothing of the old."""
-    rng, shuffled = np.random.default_rng([4, seed]), np.array(targets)
+    rng = np.random.default_rng([4, seed])
+    shuffled = np.array(targets)
     for side in (0, 1):
         members = np.flatnonzero(np.array(targets) == side)
-        shuffled[rng.permutation(members)[: len(members) // 2]] = 1 - side
+        changed = rng.permutation(members)[: len(members) // 2]
+        shuffled[changed] = 1 - side
     return [float(value) for value in shuffled]

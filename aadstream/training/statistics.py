@@ -16,7 +16,8 @@ def side_p_value(results: Sequence[TrialResult]) -> float:
 
     For a listener who attends one side only, it is a sign test of the trials that were mostly right.
     """
-    left, right = ([result.mean_output for result in results if result.target == side] for side in (1, 0))
+    left = [result.mean_output for result in results if result.target == 1]
+    right = [result.mean_output for result in results if result.target == 0]
     if not left or not right:
         won = sum(2 * result.correct > result.windows for result in results)
         return float(stats.binom.sf(won - 1, len(results), 0.5))
@@ -37,10 +38,13 @@ def chance_level(trials: int) -> float:
 def interval(hits: Sequence[float], weights: Sequence[float]) -> tuple[float, float]:
     """A 95 % bootstrap interval of `sum(hits) / sum(weights)`, drawing whole units."""
     draws = np.random.default_rng(0).integers(0, len(hits), (2000, len(hits)))
-    low, high = np.percentile(np.array(hits)[draws].sum(axis=1) / np.array(weights)[draws].sum(axis=1), [2.5, 97.5])
+    ratios = np.array(hits)[draws].sum(axis=1) / np.array(weights)[draws].sum(axis=1)
+    low, high = np.percentile(ratios, [2.5, 97.5])
     return float(low), float(high)
 
 
 def wilcoxon_p_value(first: Sequence[float], second: Sequence[float], alternative: str = "two-sided") -> float:
     differences = np.subtract(first, second)
-    return float(stats.wilcoxon(differences, alternative=alternative).pvalue) if differences.any() else 1.0
+    if not differences.any():
+        return 1.0
+    return float(stats.wilcoxon(differences, alternative=alternative).pvalue)

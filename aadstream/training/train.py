@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from aadstream.schema import plain
 from aadstream.settings.learning import MethodSettings
 from aadstream.training import scoring, statistics
 from aadstream.training.controllers import tune
-from aadstream.training.data import Data, read_each
+from aadstream.training.data import Data, Survey, read_each
 from aadstream.training.electrodes import choose_electrodes
 from aadstream.training.examples import Example, View, check_size
 from aadstream.training.export import with_card
@@ -32,37 +32,48 @@ from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
 
 FOLDS = 5
 
-HeldOut = list[tuple[Model, list[Example], float]]
-"""For each fold: its model, the trials that it has not seen, and the mean target of those that it has."""
+
+class HeldOut(NamedTuple):
+    """One fold, once it is fitted."""
+
+    model: Model
+    examples: list[Example]
+    """The trials that the model has not seen."""
+    training_mean: float
+    """The mean target of those that it has."""
 
 
-def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress: Progress) -> ModelCard:
-    tested = [example for _, examples, _ in held_out for example in examples]
+def _validate_side(card: ModelCard, held_out: list[HeldOut], method: Method, progress: Progress) -> ModelCard:
+    tested = []
+    for fold in held_out:
+        tested += fold.examples
     wanted = sorted({*scoring.WINDOWS_S, card.min_window_s})
-    results = {
-        window_s: [
-            result for model, examples, _ in held_out for result in scoring.score_trials(model, examples, window_s)
-        ]
-        for window_s in scoring.possible_windows(card, tested, wanted)
-    }
-    curve = {window_s: scoring.accuracy(some) for window_s, some in results.items() if some}
+    results: dict[float, list[scoring.TrialResult]] = {}
+    for window_s in scoring.possible_windows(card, tested, wanted):
+        results[window_s] = []
+        for fold in held_out:
+            results[window_s] += scoring.score_trials(fold.model, fold.examples, window_s)
+    curve = {window_s: scoring.accuracy(trials) for window_s, trials in results.items() if trials}
     if not curve:
         raise InputError("No held-out trial has a clean window. Give longer trials, and check the EEG's quality.")
     judged_s = min(curve, key=lambda window_s: abs(window_s - method.window_s))
     if method.shift_tested:
-        p_value = shifted_p_value([shifted_sums(model, examples, judged_s) for model, examples, _ in held_out])
+        p_value = shifted_p_value([shifted_sums(fold.model, fold.examples, judged_s) for fold in held_out])
     else:
         p_value = statistics.side_p_value(results[judged_s])
     point = mesd(list(curve), list(curve.values()))
-    windows_s = {w for w in curve if SHORTEST_WINDOW_S <= w <= scoring.CONTROL_WINDOW_S}
-    windows_s = windows_s or {min(curve, key=lambda window_s: abs(window_s - 1))}
+    windows_s = {window_s for window_s in curve if SHORTEST_WINDOW_S <= window_s <= scoring.CONTROL_WINDOW_S}
+    if not windows_s:
+        windows_s = {min(curve, key=lambda window_s: abs(window_s - 1))}
     if point and method.false_switches is None:
         windows_s.add(point.window_s)
     stretch_s = float(np.clip(3 * point.mesd_s if point else 0, scoring.STRETCH_S, 120))
     parts = []
-    for index, (model, examples, _) in enumerate(held_out):
+    for index, fold in enumerate(held_out):
         progress("Tuning the controllers", index / len(held_out))
-        parts.append(scoring.switching_posteriors(model, examples, sorted(windows_s), stretch_s))
+        posteriors = scoring.switching_posteriors(fold.model, fold.examples, sorted(windows_s), stretch_s)
+        if posteriors:
+            parts.append(posteriors)
     return replace(
         card,
         curve=tuple(CurvePoint(*entry) for entry in curve.items()),
@@ -70,26 +81,26 @@ def _validate_side(card: ModelCard, held_out: HeldOut, method: Method, progress:
         p_value=p_value,
         shift_tested=method.shift_tested,
         mesd_s=point.mesd_s if point else None,
-        controllers=tune(point, scoring.chain_posteriors([part for part in parts if part]), method.aims),
+        controllers=tune(point, scoring.chain_posteriors(parts), method.aims),
         caution=method.aims.caution,
         false_switch_limit=method.false_switches,
     )
 
 
-def _validate_score(card: ModelCard, held_out: HeldOut) -> ModelCard:
-    errors = [
-        (abs(result.mean_output - result.target), abs(mean - result.target))
-        for model, examples, mean in held_out
-        for result in scoring.score_trials(model, examples, card.min_window_s)
-    ]
-    ours, guessing = [error for error, _ in errors], [error for _, error in errors]
-    p_value = statistics.wilcoxon_p_value(ours, guessing, "less")
+def _validate_score(card: ModelCard, held_out: list[HeldOut]) -> ModelCard:
+    model_errors = []
+    guess_errors = []
+    for fold in held_out:
+        for result in scoring.score_trials(fold.model, fold.examples, card.min_window_s):
+            model_errors.append(abs(result.mean_output - result.target))
+            guess_errors.append(abs(fold.training_mean - result.target))
+    p_value = statistics.wilcoxon_p_value(model_errors, guess_errors, "less")
     return replace(
         card,
         above_chance=p_value < statistics.ALPHA,
         p_value=p_value,
-        mae=float(np.mean(ours)),
-        mean_guess_mae=float(np.mean(guessing)),
+        mae=float(np.mean(model_errors)),
+        mean_guess_mae=float(np.mean(guess_errors)),
     )
 
 
@@ -112,43 +123,53 @@ def train(
     sizes: dict[int, int] = {}
 
     def cut(index: int, recording: Recording, view: View) -> list[Example]:
-        some = data.examples(recording, view, method.kind.task, method.kind.needs_sides)
-        sizes[index] = sum(one.samples.nbytes for one in some)
+        trials = data.examples(recording, view, method.kind.task, method.kind.needs_sides)
+        sizes[index] = sum(trial.samples.nbytes for trial in trials)
         check_size(sum(sizes.values()))
-        nameless = str(index) if "subject" in split else ""
-        return [replace(one, run=str(index), subject=one.subject or nameless) for one in some]
+        default_subject = str(index) if "subject" in split else ""
+        return [replace(trial, run=str(index), subject=trial.subject or default_subject) for trial in trials]
+
+    def cut_shared_channels(index: int, recording: Recording, survey: Survey) -> list[Example]:
+        return cut(index, recording, method.view(survey.channels, survey.cap))
 
     def fit(fold: Fold) -> tuple[Model, list[Example], list[Example]]:
         """The model, the trials that it has seen, and the others."""
-        its_view, its_examples = view, examples
+        fold_view = view
+        fold_examples = examples
         if method.electrodes:
-            its_view = choose_electrodes(fold.select(examples)[0], view, method.electrodes, method.kind.needs_sides)
-            its_examples = [one for index, source in enumerate(sources) for one in cut(index, source.read(), its_view)]
-        seen, unseen = fold.select(its_examples)
-        return method.fit(seen, its_view, seed)[0], seen, unseen
+            seen, _ = fold.select(examples)
+            fold_view = choose_electrodes(seen, view, method.electrodes, method.kind.needs_sides)
+            fold_examples = []
+            for index, source in enumerate(sources):
+                fold_examples += cut(index, source.read(), fold_view)
+        seen, unseen = fold.select(fold_examples)
+        model, _ = method.fit(seen, fold_view, seed)
+        return model, seen, unseen
 
-    found, each = read_each(
-        sources, lambda at, one, so_far: cut(at, one, method.view(so_far.channels, so_far.cap)), progress
-    )
-    view, examples = method.view(found.channels, found.cap), [one for some in each for one in some]
+    survey, by_recording = read_each(sources, cut_shared_channels, progress)
+    view = method.view(survey.channels, survey.cap)
+    examples: list[Example] = []
+    for trials in by_recording:
+        examples += trials
     label_facts = data.label_facts()
     folds = make_folds(examples, FOLDS) if examples else []
     check_folds(folds, examples, split, method.kind.task)
     progress("Checking the decoder", 0)
     given = isinstance(method, GivenNetwork)
     method = method.settled(view) if isinstance(method, GivenNetwork) else dry_run(method, view)
-    held_out: HeldOut = []
+    held_out = []
     for index, fold in enumerate(folds):
         progress("Measuring the network" if given else "Training and validating", index / len(folds))
         model, seen, unseen = fit(fold)
-        held_out.append((model, unseen, float(np.mean([one.target for one in seen]))))
+        training_mean = float(np.mean([trial.target for trial in seen]))
+        held_out.append(HeldOut(model, unseen, training_mean))
     card = method.card(view)
     card = _validate_side(card, held_out, method, progress) if card.task == "side" else _validate_score(card, held_out)
     progress("Writing the model" if given else "Training on all trials", 0)
-    model, seen, _ = fit(Fold("all", tuple(range(len(examples))), ()))
+    model, seen, _ = fit(Fold("all", train=tuple(range(len(examples))), test=()))
     provenance: dict[str, Any] = {
         "recordings": [source.path.name for source in sources],
-        "fingerprints": found.fingerprints,
+        "fingerprints": survey.fingerprints,
         "trials": len(examples),
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
         "method": MethodSettings(**{one.name: getattr(method, one.name) for one in fields(MethodSettings)}),
@@ -160,7 +181,7 @@ def train(
         "versions": {"aadstream": __version__} | {name: metadata.version(name) for name in ("torch", "onnx")},
     }
     card = replace(card, channels=model.card.channels, positions=model.card.positions)
-    card = replace(card, simulated=found.simulated, provenance=plain(provenance))
+    card = replace(card, simulated=survey.simulated, provenance=plain(provenance))
     with replacing(out) as scratch:
         scratch.write_bytes(with_card(method.export(model, seen), card))
     return card
