@@ -24,13 +24,12 @@ def _fingerprints(across: float, within: Sequence[TrialResult]) -> dict[str, Any
     if not within:
         return _entry(None, None, NOT_RUN)
     gap = accuracy(within) - across
-    least = statistics.interval([trial.correct for trial in within], [trial.windows for trial in within])[0]
+    least, _ = statistics.interval([trial.correct for trial in within], [trial.windows for trial in within])
     suspect = gap > GAP and least > across + GAP / 2
-    verdict = (
-        f"Testing within trials (leaky) adds {100 * gap:.0f} points, because slow drifts mark each trial."
-        if suspect
-        else f"Testing within trials (leaky) changes the accuracy by {100 * gap:+.0f} points."
-    )
+    if suspect:
+        verdict = f"Testing within trials (leaky) adds {100 * gap:.0f} points, because slow drifts mark each trial."
+    else:
+        verdict = f"Testing within trials (leaky) changes the accuracy by {100 * gap:+.0f} points."
     return _entry(accuracy(within), suspect, verdict, gap=gap)
 
 
@@ -83,10 +82,10 @@ def _conclude(across: Sequence[TrialResult], checks: Mapping[str, Mapping[str, A
         caveats.append("Say that whole trials were held out, because a test within trials would be too high here.")
     if checks["shuffled"]["suspect"] is None:
         caveats.append("Say that it was not checked with shuffled labels.")
-    unchecked = checks["eyes"]["suspect"] is None
-    caveats.append(
-        f"Say that gaze {'was not checked' if unchecked else 'was checked at the channels near the eyes only'}."
-    )
+    if checks["eyes"]["suspect"] is None:
+        caveats.append("Say that gaze was not checked.")
+    else:
+        caveats.append("Say that gaze was checked at the channels near the eyes only.")
     return True, " ".join(["This accuracy may be reported.", *caveats])
 
 

@@ -1,7 +1,6 @@
 """The filtered trials on disk, so that jobs share them and only one subject's recording is ever in memory."""
 
 import hashlib
-import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -43,32 +42,42 @@ class Stored:
     def outline(self) -> Example:
         """With the right length but no columns: enough to split by."""
         rows = np.zeros((self.stop - self.start, 0), np.float32)
-        return Example(rows, rows, self.target, self.subject, self.run, self.stimulus)
+        return Example(
+            samples=rows, clean=rows, target=self.target, subject=self.subject, run=self.run, stimulus=self.stimulus
+        )
 
 
 def load_trials(trials: Sequence[Stored], cache: Path) -> list[Example]:
     """Mapped, not read: pooled training leaves it to the system how much is in memory."""
-    files = {one.file for one in trials}
-    samples, clean = (
-        {f: np.asarray(np.load(cache / f"{f}-{kind}.npy", "r")) for f in files} for kind in ("samples", "clean")
-    )
-    return [
-        replace(
-            one.outline(), samples=samples[one.file][one.start : one.stop], clean=clean[one.file][one.start : one.stop]
-        )
-        for one in trials
-    ]
+    samples = {}
+    clean = {}
+    files = {trial.file for trial in trials}
+    for file in files:
+        samples[file] = np.asarray(np.load(cache / f"{file}-samples.npy", mmap_mode="r"))
+    for file in files:
+        clean[file] = np.asarray(np.load(cache / f"{file}-clean.npy", mmap_mode="r"))
+    examples = []
+    for trial in trials:
+        rows = slice(trial.start, trial.stop)
+        examples.append(replace(trial.outline(), samples=samples[trial.file][rows], clean=clean[trial.file][rows]))
+    return examples
 
 
 def filter_again(trials: Sequence[Stored], data: Data, view: View, needs_sides: bool) -> list[Example]:
     """The same trials from their recordings, as they would be if the cap had only the channels of `view`."""
-    sources, found = data.sources(), dict[tuple[str, int], Example]()
-    for file in dict.fromkeys(one.file for one in trials):
-        examples = data.examples(sources[int(file.rpartition("-")[2])].read(), view, "side", needs_sides)
-        starts = itertools.accumulate((len(one.samples) for one in examples), initial=0)
-        found |= {(file, start): one for start, one in zip(starts, examples, strict=False)}
-    pairs = ((one, found[one.file, one.start]) for one in trials)
-    return [replace(one.outline(), samples=again.samples, clean=again.clean) for one, again in pairs]
+    sources = data.sources()
+    by_place: dict[tuple[str, int], Example] = {}
+    for file in dict.fromkeys(trial.file for trial in trials):
+        source_number = int(file.rpartition("-")[2])
+        start = 0
+        for example in data.examples(sources[source_number].read(), view, "side", needs_sides):
+            by_place[file, start] = example
+            start += len(example.samples)
+    examples = []
+    for trial in trials:
+        again = by_place[trial.file, trial.start]
+        examples.append(replace(trial.outline(), samples=again.samples, clean=again.clean))
+    return examples
 
 
 @dataclass(frozen=True)
@@ -78,23 +87,24 @@ class Index:
     """By the digest of their view."""
 
 
-def eye_channels(found: Survey) -> tuple[str, ...]:
+def eye_channels(survey: Survey) -> tuple[str, ...]:
     """Those at the eyes by name, or else the foremost by position. Empty if that would be none, or all."""
-    named = tuple(label for label in found.channels + found.other_channels if _EYES.match(label))
-    ahead = sorted(
-        (
-            (place[1], label)
-            for label, place in zip(found.channels, positions(found.channels, found.cap), strict=True)
-            if place and place[1] > 0.04
-        ),
-        reverse=True,
-    )
-    chosen = named if len(named) >= 3 else tuple(dict.fromkeys([*named, *(label for _, label in ahead[:_FRONTMOST])]))
-    return chosen if len(chosen) >= 2 and not set(found.channels) <= set(chosen) else ()
+    chosen = tuple(label for label in survey.channels + survey.other_channels if _EYES.match(label))
+    frontal = []
+    for label, position in zip(survey.channels, positions(survey.channels, survey.cap), strict=True):
+        if position and position[1] > 0.04:
+            frontal.append((position[1], label))
+    frontal.sort(reverse=True)
+    if len(chosen) < 3:
+        foremost = [label for _, label in frontal[:_FRONTMOST]]
+        chosen = tuple(dict.fromkeys([*chosen, *foremost]))
+    if len(chosen) < 2 or set(survey.channels) <= set(chosen):
+        return ()
+    return chosen
 
 
-def view_of(entry: Entry, found: Survey, eyes: bool = False) -> View:
-    return entry.view(eye_channels(found) if eyes else found.channels, found.cap)
+def view_of(entry: Entry, survey: Survey, eyes: bool = False) -> View:
+    return entry.view(eye_channels(survey) if eyes else survey.channels, survey.cap)
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -104,34 +114,59 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _subject_names(sources: Sequence[Source], experiment: Experiment) -> list[str]:
     """Files that name no subject are one listener's, unless subjects are to be held out."""
-    apart = any("subject" in split for split in experiment.splits)
-    return _distinct([source.path.stem for source in sources]) if apart else ["listener"] * len(sources)
+    if any("subject" in split for split in experiment.splits):
+        return _distinct([source.path.stem for source in sources])
+    return ["listener"] * len(sources)
 
 
 def fill_cache(experiment: Experiment, sources: Sequence[Source], cache: Path, progress: Progress) -> Index:
     """Or read its index, if an earlier start filled it."""
     if (cache / "index.json").exists():
         return build(Index, json.loads((cache / "index.json").read_text("utf-8")))
-    runs, subjects = _distinct([source.path.name for source in sources]), _subject_names(sources, experiment)
+    runs = _distinct([source.path.name for source in sources])
+    subjects = _subject_names(sources, experiment)
     needs_sides = any(entry.kind.needs_sides for entry in experiment.decoders)
 
-    def store(number: int, recording: Recording, found: Survey) -> dict[str, list[Stored]]:
-        eyes = (False, True) if experiment.audit and experiment.task == "side" and eye_channels(found) else (False,)
+    def store(number: int, recording: Recording, survey: Survey) -> dict[str, list[Stored]]:
+        audits_eyes = experiment.audit and experiment.task == "side" and eye_channels(survey)
+        views = set()
+        for entry in experiment.decoders:
+            views.add(view_of(entry, survey))
+            if audits_eyes:
+                views.add(view_of(entry, survey, eyes=True))
         trials = {}
-        for view in {view_of(entry, found, only) for entry in experiment.decoders for only in eyes}:
+        for view in views:
             examples = experiment.examples(recording, view, experiment.task, needs_sides)
             file = f"{digest(view)}-{number}"
             if examples:
                 np.save(cache / f"{file}-samples.npy", np.concatenate([one.samples for one in examples]))
                 np.save(cache / f"{file}-clean.npy", np.concatenate([one.clean for one in examples]))
-            edges = itertools.pairwise(itertools.accumulate((len(one.samples) for one in examples), initial=0))
-            trials[digest(view)] = [
-                Stored(file, *span, one.target, one.subject or subjects[number], runs[number], one.stimulus)
-                for one, span in zip(examples, edges, strict=True)
-            ]
+            stored = []
+            start = 0
+            for example in examples:
+                stop = start + len(example.samples)
+                stored.append(
+                    Stored(
+                        file=file,
+                        start=start,
+                        stop=stop,
+                        target=example.target,
+                        subject=example.subject or subjects[number],
+                        run=runs[number],
+                        stimulus=example.stimulus,
+                    )
+                )
+                start = stop
+            trials[digest(view)] = stored
         return trials
 
-    found, each = read_each(sources, store, progress)
-    index = Index(found, {key: tuple(one for trials in each for one in trials[key]) for key in each[0]})
+    survey, by_recording = read_each(sources, store, progress)
+    by_view = {}
+    for view_digest in by_recording[0]:
+        of_view = []
+        for trials in by_recording:
+            of_view += trials[view_digest]
+        by_view[view_digest] = tuple(of_view)
+    index = Index(survey, by_view)
     write_json(cache / "index.json", plain(index))
     return index

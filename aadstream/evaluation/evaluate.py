@@ -15,7 +15,8 @@ from aadstream.evaluation.cache import digest, eye_channels, fill_cache, view_of
 from aadstream.evaluation.electrode_curves import electrode_curves
 from aadstream.evaluation.experiment import Experiment
 from aadstream.evaluation.jobs import JobResult, plan_jobs
-from aadstream.evaluation.summary import Tested, summarise, write_results
+from aadstream.evaluation.summary import summarise, write_results
+from aadstream.evaluation.tested import Tested
 from aadstream.files.outputs import check_new_folder, write_json
 from aadstream.progress import Progress, no_progress
 from aadstream.recordings.caps import positions
@@ -32,15 +33,19 @@ log = logging.getLogger(__name__)
 def _identity(experiment: Experiment, paths: list[Path]) -> str:
     """Changes with the settings, the version, and the size or date of any input."""
     extra = experiment.labelling.inputs() + experiment.scene.inputs()
-    for path in paths:  # a folder's runs, or a header's markers and data
-        extra += sorted(path.iterdir() if path.is_dir() else map(path.with_suffix, (".vmrk", ".eeg", ".fdt")))
+    for path in paths:
+        if path.is_dir():  # its runs
+            extra += sorted(path.iterdir())
+        else:  # a header's markers and data
+            extra += sorted(path.with_suffix(suffix) for suffix in (".vmrk", ".eeg", ".fdt"))
     files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths + extra if path.is_file()]
     code = [entry.code for entry in experiment.decoders]
     return digest([plain(experiment) | {"recordings": None}, files, code, __version__])
 
 
 def _claim(out: Path, identity: str, force: bool) -> Path:
-    work, marker = out / WORK, out / WORK / "identity.txt"
+    work = out / WORK
+    marker = work / "identity.txt"
     resumable = marker.exists() and marker.read_text() == identity and not force
     if (out / "decisions.csv").exists():
         raise InputError(f"{out} holds a run, which an evaluation never replaces. Choose another --out.")
@@ -71,7 +76,8 @@ def evaluate(
     """Write `results.csv` and `summary.json`, and return the summary."""
     sources = experiment.sources()
     with workers.cluster(scheduler) if scheduler else nullcontext() as client:
-        work = _claim(out, _identity(experiment, [source.path for source in sources]), force)
+        identity = _identity(experiment, [source.path for source in sources])
+        work = _claim(out, identity, force)
         index = fill_cache(experiment, sources, work, progress)
         progress("Checking the decoders", 0)
         decoders = tuple(dry_run(entry, view_of(entry, index.found), live=False) for entry in experiment.decoders)
@@ -79,12 +85,14 @@ def evaluate(
         planned = [(job.key, job) for job in plan_jobs(experiment, index)]
         jobs = dict(planned)
         waiting = {key: job for key, job in jobs.items() if not (work / f"job-{key}.json").exists()}
-        if done := len(jobs) - len(waiting):
+        done = len(jobs) - len(waiting)
+        if done:
             log.info("Resuming: %d of %d fits are done already.", done, len(jobs))
         progress(f"Fitting {len(jobs)} models", done / len(jobs))
-        finished = (
-            workers.run_on_cluster(waiting, work, client) if client else workers.run_locally(waiting, work, processes)
-        )
+        if client:
+            finished = workers.run_on_cluster(waiting, work, client)
+        else:
+            finished = workers.run_locally(waiting, work, processes)
         with closing(finished):
             for count, (key, result) in enumerate(finished, done + 1):
                 write_json(work / f"job-{key}.json", result)
@@ -94,19 +102,21 @@ def evaluate(
     tests = []
     for key, job in planned:
         whole = build(JobResult, json.loads((work / f"job-{key}.json").read_text("utf-8")))
-        tests += [Tested(job, subject, result, whole) for subject, result in whole.subjects.items()]
-    found, summed = index.found, summarise(experiment, tests)
+        for subject, subject_result in whole.subjects.items():
+            tests.append(Tested(job, subject, subject_result, whole))
+    survey = index.found
+    summed = summarise(experiment, tests)
     summary: dict[str, Any] = plain(
         {
             "format": FORMAT,
             "version": __version__,
             "task": experiment.task,
-            "simulated": found.simulated,
+            "simulated": survey.simulated,
             **summed,
             "electrodes": electrode_curves(experiment, summed["results"], tests),
-            "channels": found.channels,
-            "positions": positions(found.channels, found.cap),
-            "eye_channels": eye_channels(found),
+            "channels": survey.channels,
+            "positions": positions(survey.channels, survey.cap),
+            "eye_channels": eye_channels(survey),
             "experiment": experiment,
         }
     )

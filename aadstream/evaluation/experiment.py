@@ -24,7 +24,9 @@ class Entry(Method, EntrySettings):
 
     @property
     def is_pooled(self) -> bool:
-        return self.kind.task == "score" if self.pooled is None else self.pooled
+        if self.pooled is None:
+            return self.kind.task == "score"
+        return self.pooled
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,12 @@ class Experiment(Data, ComparisonSettings):
     @property
     def narrowed(self) -> list[tuple[Entry, Entry]]:
         """Each decoder, and itself on each number of `electrodes`."""
-        return [
-            (entry, replace(entry, electrodes=count, name=f"{entry.label}, {count} electrodes"))
-            for entry in self.decoders
-            for count in self.electrodes
-        ]
+        pairs = []
+        for entry in self.decoders:
+            for count in self.electrodes:
+                narrowed = replace(entry, electrodes=count, name=f"{entry.label}, {count} electrodes")
+                pairs.append((entry, narrowed))
+        return pairs
 
     @property
     def entries(self) -> list[Entry]:
@@ -90,17 +93,19 @@ def load_experiment(paths: list[Path], decoders: list[str], **given: Any) -> Exp
     if len(files) > 1:
         raise InputError("Several experiment files are given. Evaluate them one at a time.")
     experiment = Experiment()
-    for file in files:
+    if files:
+        file = files[0]
         experiment = from_versioned(
-            file, read_toml(file), FORMAT, lambda values: build(Experiment, values, files[0].parent)
+            file, read_toml(file), FORMAT, lambda values: build(Experiment, values, file.parent)
         )
     names = [one.name for one in fields(Entry) if one.name in given and one.name != "electrodes"]
     for_decoders = convert(Entry, {name: given.pop(name) for name in names})
     listed = {entry.label: entry for entry in experiment.decoders}
-    entries = [
-        listed.get(name) or listed.get(name.lower()) or Entry(trusted(name))
-        for name in decoders or list(listed) or ["cnn"]
-    ]
+    wanted = decoders or list(listed) or ["cnn"]
+    entries = []
+    for name in wanted:
+        entry = listed.get(name) or listed.get(name.lower())
+        entries.append(entry or Entry(trusted(name)))
     recordings = tuple(path for path in paths if path not in files) or experiment.recordings
     if not recordings:
         raise InputError(f"No recording is given. Name the data set's folder after {files[0]}.")

@@ -21,13 +21,15 @@ Finished = Generator[tuple[str, dict[str, Any]], None, None]
 def run_locally(jobs: Mapping[str, Job], cache: Path, processes: int | None) -> Finished:
     count = min(processes or os.cpu_count() or 1, len(jobs))
     if count <= 1:
-        yield from ((key, run_job(job, cache)) for key, job in jobs.items())
+        for key, job in jobs.items():
+            yield key, run_job(job, cache)
         return
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), die_with_parent)
+    pool = ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"), initializer=die_with_parent)
     try:
         keys = {pool.submit(run_job, job, cache): key for key, job in jobs.items()}
-        yield from ((keys[future], future.result()) for future in as_completed(keys))
+        for future in as_completed(keys):
+            yield keys[future], future.result()
     except BrokenProcessPool:
         raise InputError(
             "A worker was killed, perhaps for lack of memory. Run again, with fewer --jobs, to resume."
@@ -61,19 +63,26 @@ def _version() -> str:
     return __version__
 
 
+def _workers_are_ready(client: Any, cache: Path) -> bool:
+    sees_cache = client.run(_ready, cache, on_error="ignore")
+    if not all(sees_cache.values()):
+        return False
+    versions = client.run(_version, on_error="ignore")
+    return all(version == __version__ for version in versions.values())
+
+
 def run_on_cluster(jobs: Mapping[str, Job], cache: Path, client: Any) -> Finished:
     """The scheduler gives a lost worker's jobs to the others."""
     from distributed import KilledWorker
     from distributed import as_completed as completed
 
-    if not all(client.run(_ready, cache, on_error="ignore").values()) or {
-        *client.run(_version, on_error="ignore").values()
-    } - {__version__}:
+    if not _workers_are_ready(client, cache):
         raise InputError(
             f"Every worker needs aadstream {__version__}, and must see {cache}. Put --out on a shared disk."
         )
     keys = {client.submit(run_job, job, cache, pure=False, retries=1): key for key, job in jobs.items()}
     try:
-        yield from ((keys[future], future.result()) for future in completed(keys, loop=client.loop))
+        for future in completed(keys, loop=client.loop):
+            yield keys[future], future.result()
     except KilledWorker:
         raise InputError("A job keeps killing its workers, perhaps for lack of memory. Run again to resume.") from None
