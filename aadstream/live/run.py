@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from aadstream.adapting.loop import AdaptingLoop
+from aadstream.adapting.adapting_loop import AdaptingLoop
 from aadstream.devices.resolver import find_amplifier
 from aadstream.devices.sound_cards import find_output
 from aadstream.errors import Warnings

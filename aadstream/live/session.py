@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from aadstream.adapting.loop import AdaptingLoop
+from aadstream.adapting.adapting_loop import AdaptingLoop
 from aadstream.decoding.decisions import DecodingLoop
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from aadstream.adapting.adapting_loop import Adaptation, adaptation_from
 from aadstream.adapting.learner import Learned
-from aadstream.adapting.loop import Adaptation, adaptation_from
 from aadstream.adapting.model_file import as_model, blank_card
 from aadstream.decoding.card import ModelCard, Tuning
 from aadstream.decoding.decisions import Unavailable

@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from aadstream.adapting.loop import AdaptingLoop, FittingNow
+from aadstream.adapting.adapting_loop import AdaptingLoop, FittingNow
 from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.errors import InputError, Warnings
 from aadstream.files.appender import WavAppender

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from aadstream.adapting.adapting_loop import BlockCollector
 from aadstream.adapting.learner import BLOCK_S, Learned, Learner, correlations, rows_of, smoothed
-from aadstream.adapting.loop import BlockCollector
 from aadstream.adapting.model_file import blank_card
 from aadstream.adapting.self_check import WINDOW_S
 from aadstream.decoding.card import FEWEST_TRIALS

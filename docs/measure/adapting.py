@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import stats
 
+from aadstream.adapting.adapting_loop import Adaptation, AdaptingLoop, FittingNow, adaptation_from
 from aadstream.adapting.learner import Learned
-from aadstream.adapting.loop import Adaptation, AdaptingLoop, FittingNow, adaptation_from
 from aadstream.adapting.model_file import blank_card
 from aadstream.adapting.self_check import BLOCK_WINDOWS, WINDOW_S, Scores, estimate_quality
 from aadstream.control.benefit import benefit

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 
 import aadstream
+from aadstream.adapting.adapting_loop import Adaptation, AdaptingLoop, FittingNow, adaptation_from
 from aadstream.adapting.learner import Learned, Learner, smoothed
-from aadstream.adapting.loop import Adaptation, AdaptingLoop, FittingNow, adaptation_from
 from aadstream.adapting.model_file import blank_card
 from aadstream.control.benefit import benefit
 from aadstream.decoding.decisions import DecodingLoop

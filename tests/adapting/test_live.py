@@ -3,7 +3,7 @@
 import pytest
 
 import aadstream
-from aadstream.adapting.loop import adaptation_from
+from aadstream.adapting.adapting_loop import adaptation_from
 from aadstream.study import logbook
 from tests.rig import Live, address, text, until
 from tests.study.test_protocols import write_study

@@ -13,8 +13,8 @@ from aadstream.control.outlook import outlook
 from aadstream.control.posteriors import Posteriors
 from aadstream.control.registry import CONTROLLERS
 from aadstream.schema import build
-from aadstream.training.calibration import calibration_slope
 from aadstream.training.controllers import tune
+from aadstream.training.log_odds import calibration_slope
 from tests.support import noise
 
 HOP_S = 1 / 16

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from aadstream.adapting.loop import Adaptation, FittingNow
+from aadstream.adapting.adapting_loop import Adaptation, FittingNow
 from aadstream.processes import CONTEXT, end, spawn
 from aadstream.signals import Array
 

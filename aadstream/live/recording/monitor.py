@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aadstream.adapting.loop import AdaptingLoop
+from aadstream.adapting.adapting_loop import AdaptingLoop
 from aadstream.audio.aid import HearingAid
 from aadstream.control.metrics import Switching, measure_switching
 from aadstream.decoding.decisions import Decision

@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from aadstream.decoding.canonical import Filters
 from aadstream.errors import InputError
 from aadstream.signals import Array
-from aadstream.training.calibration import calibration_slope
 from aadstream.training.decoders.base import Task
 from aadstream.training.descent import constant, outputs
 from aadstream.training.examples import Example, WindowSet
+from aadstream.training.log_odds import calibration_slope
 from aadstream.training.splits import by_trial
 
 LEAST_SPREAD = 0.4

@@ -8,11 +8,11 @@ from scipy import signal
 from torch import Tensor, nn
 
 from aadstream.signals import Array
-from aadstream.training.calibration import calibration_slope
 from aadstream.training.decoders import cnn, linear
 from aadstream.training.decoders.base import Fitted, Kind, Task
 from aadstream.training.descent import outputs
 from aadstream.training.examples import WindowSet
+from aadstream.training.log_odds import calibration_slope
 from aadstream.training.splits import by_trial
 
 SMOOTHING_TAPS = 25

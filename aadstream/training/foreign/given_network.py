@@ -25,7 +25,7 @@ from aadstream.training.foreign.foreign_graph import ForeignGraph, read_graph
 from aadstream.training.foreign.own_decoder import trusted
 from aadstream.training.method import Method
 
-_OPTIONS_THAT_APPLY = ("window", "false_switches", "fixed_window")
+_OPTIONS_THAT_APPLY = ("window", "false_switches", "caution", "fixed_window")
 
 
 def _never(task: Task) -> Any:

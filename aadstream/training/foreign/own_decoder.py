@@ -16,7 +16,7 @@ from typing import Any
 from aadstream.errors import InputError, first_line, unknown
 from aadstream.training.decoders.base import Decoder, Kind, Task
 
-_LIBRARIES = str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
+_LIBRARIES = str(Path(__file__).parents[2]), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
 
 
 def _by_standard_recipe(make: Callable[..., Any], task: Task) -> Any:
