@@ -1,6 +1,13 @@
-"""Beams that are fitted on the recent mixture, with no recording of either talker alone."""
+"""Beams that are fitted on the recent mixture, with no recording of either talker alone.
+
+Spectra are `(microphones, bins, frames)`. Talker 0 is the left one, and talker 1 the right.
+"""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from aadstream.audio.convolve import partition
@@ -10,124 +17,209 @@ from aadstream.audio.wiener import wiener_from_spectra
 from aadstream.ring import RingBuffer
 from aadstream.signals import Array
 
-MEMORY_S, EVERY_S, FIRST_S = 10.0, 2.0, 4.0
+MEMORY_S = 10.0
+FIRST_S = 4.0
+EVERY_S = 2.0
 LATE_S = 1.0
 """Offline, a fit is used this long after its sound, which is about what a live session takes."""
-FRAME_S, FRAME_HOPS, BINS = 0.256, 4, 2049
+FRAME_S = 0.256
+FRAME_HOPS = 4
+BINS = 2049
 """The bins reach up to 8 kHz."""
 LOOKAHEAD_S = 0.001
 LOADING = 0.002
 
-QUIET, FORGETTING = 0.3, 0.98
-"""Sound this much softer than of late is a pause with only the background in it. Each fit forgets a little."""
+QUIET = 0.3
+"""Sound this much softer than the usual level is a pause with only the background in it."""
+FORGETTING = 0.98
+"""The usual level may fall by this factor with each fit."""
 CLEAR = 0.08
-"""A frame counts for a side if its sound comes from there at least this clearly."""
-LEAST_S, ENOUGH_S = 0.6, 2.5
-"""Of such frames: with less, a side's talker counts as silent, and with enough, all that was known is replaced."""
-JUDGED_S, BETTER = 5.0, 0.98
-"""New beams must bring the overlap of so much recent sound down to this share. Fits to mere noise do not."""
+"""A frame counts for a talker if its sound comes from their side at least this clearly."""
+LEAST_S = 0.6
+"""With less of such frames, a talker counts as silent."""
+ENOUGH_S = 2.5
+"""With this much of them, all that was known of the talker is replaced."""
+JUDGED_S = 5.0
+BETTER = 0.98
+"""New beams must bring the overlap of the last `JUDGED_S` down to this share. Fits to mere noise do not."""
+
+_BINS_AT_ONCE = 64
+"""So many stay in the processor's cache."""
+
+
+class _Spectrogram:
+    """The spectra of a stretch of sound. Frames that it shares with the stretch before are not transformed again."""
+
+    def __init__(self, size: int, bins: int, microphones: int) -> None:
+        self._window = np.hanning(size).astype(np.float32)
+        self._hop = size // FRAME_HOPS
+        self._spectra = np.zeros((microphones, bins, 0), np.complex64)
+        self._first_frame = 0
+
+    def of(self, sound: Array, position: int | None) -> Array:
+        """`position` counts the samples before `sound`. With it, frames start at whole hops from the very first."""
+        known = self._spectra[..., :0]
+        if position is not None:
+            first_frame = math.ceil(position / self._hop)
+            sound = sound[first_frame * self._hop - position :]
+            known = self._spectra[..., first_frame - self._first_frame :]
+            self._first_frame = first_frame
+        microphones, bins, known_frames = known.shape
+        frames = sliding_window_view(sound, len(self._window), axis=0)[:: self._hop]
+        windowed = np.multiply(frames[known_frames:], self._window, order="C", dtype=np.float32)
+        new = fft.rfft(windowed)[..., :bins].transpose(1, 2, 0)
+        self._spectra = np.empty((microphones, bins, len(frames)), np.complex64)
+        return np.concatenate([known, new], axis=2, out=self._spectra)
 
 
 class BlindFitter:
     """Remembers how each talker reaches the microphones, so that one who is silent keeps their beam."""
 
     def __init__(self, beams: MaskBeams) -> None:
-        self._size, (self._taps, self._inputs, _) = round(FRAME_S * beams.rate_hz), beams.unfitted().shape
-        self._bin_hz, self._bins = beams.rate_hz / self._size, min(BINS, self._size // 2 + 1)
-        self._window = np.hanning(self._size).astype(np.float32)
-        self._directions = fft.rfft(beams.direct[:, :, :2], self._size, axis=1)[:, : self._bins].transpose(1, 0, 2)
-        self._middle_s = lag_peaks(self._directions[..., 0] * self._directions[..., 1].conj(), self._bin_hz)[0].mean()
-        self._in_use = np.tile(np.eye(self._inputs, 2, dtype=np.complex64), 2)
-        self._talkers: dict[int, Array] = {}
+        self._taps, self._inputs, _ = beams.unfitted().shape
+        self._size = round(FRAME_S * beams.rate_hz)
+        self._bin_hz = beams.rate_hz / self._size
+        self._bins = min(BINS, self._size // 2 + 1)
+        self._spectrogram = _Spectrogram(self._size, self._bins, self._inputs)
+        front_responses = beams.direct[:, :, :2].transpose(0, 2, 1)
+        self._directions = fft.rfft(front_responses, self._size)[..., : self._bins]
+        cross = self._directions[:, 0] * self._directions[:, 1].conj()
+        talker_lags_s, _ = lag_peaks(cross.T, self._bin_hz)
+        self._middle_lag_s = talker_lags_s.mean()
+        front_microphones = np.eye(self._inputs, 2, dtype=np.complex64)
+        self._filters_in_use = np.tile(front_microphones, (self._bins, 1, 2))
+        self._covariances: dict[int, Array] = {}
         self._usual_level = 0.0
 
-    def fit(self, microphones: Array) -> Array | None:
-        """New filters from the last `MEMORY_S` of sound, or None if those in use are as good."""
-        level = float(microphones[:, :2].std(axis=0).min())
+    def fit(self, microphones: Array, position: int | None = None) -> Array | None:
+        """New filters from the last `MEMORY_S` of sound, or None if those in use are as good.
+
+        `position` counts the samples before these. It saves time if every call gives it, and it never goes back.
+        """
+        level = float(np.minimum(microphones[:, 0].std(), microphones[:, 1].std()))
         if not 1e-7 < level < np.inf:
             return None
         self._usual_level = max(level, FORGETTING * self._usual_level)
         if level < QUIET * self._usual_level:
             return None
-        frames = np.lib.stride_tricks.sliding_window_view(microphones, self._size, axis=0)[:: self._size // FRAME_HOPS]
-        spectra = np.ascontiguousarray(fft.rfft(frames * (self._window / level))[..., : self._bins].transpose(2, 0, 1))
-        heard = self._heard(spectra)
-        if not heard or len(talkers := self._talkers | heard) < 2:
+        spectra = self._spectrogram.of(microphones, position) * (1 / level)
+        updated = self._updated_covariances(spectra)
+        covariances = self._covariances | updated
+        if not updated or len(covariances) < 2:
             return None
-        sides = self._solve(talkers)
-        recent = spectra[:, -round(JUDGED_S * FRAME_HOPS / FRAME_S) :]
-        if not _overlap(recent @ sides) < BETTER * _overlap(recent @ self._in_use):
+        filters = self._solve(covariances)
+        judged = spectra[..., -round(JUDGED_S * FRAME_HOPS / FRAME_S) :]
+        if not _overlap(judged, filters) < BETTER * _overlap(judged, self._filters_in_use):
             return None
-        self._talkers, self._in_use = talkers, sides
-        roll_off = np.minimum((1 - np.arange(self._bins) / self._bins) / 0.05, 1)[:, None, None]
-        return np.asarray(fft.irfft(sides * roll_off, self._size, axis=0)[: self._taps])
+        self._covariances = covariances
+        self._filters_in_use = filters
+        roll_off = np.minimum((1 - np.arange(self._bins) / self._bins) / 0.05, 1)
+        return np.asarray(fft.irfft(filters.T * roll_off, self._size).T[: self._taps])
 
-    def _heard(self, spectra: Array) -> dict[int, Array]:
-        """The new covariance of each talker who speaks: 0 is the left one, and 1 the right."""
-        lags_s, clearness = lag_peaks(spectra[..., 0] * spectra[..., 1].conj(), self._bin_hz)
-        on_side = np.array([lags_s > self._middle_s, lags_s < self._middle_s])
-        heard_s = (on_side & (clearness > CLEAR)).sum(axis=1) * FRAME_S / FRAME_HOPS
-        speaking = np.flatnonzero(heard_s >= LEAST_S).tolist()
-        left = left_shares(spectra, self._directions) if len(speaking) == 2 else None
-        # Halfway to equal power in all bins, so that the high frequencies count too.
-        tilt = ndimage.uniform_filter1d((np.abs(spectra[..., :2]) ** 2).mean(axis=(1, 2)), 33) + 1e-6
-        heard = {}
-        for side in speaking:
-            share = on_side[side] if left is None else (left, 1 - left)[side]
-            covariance = (spectra * share[..., None] ** 2).transpose(0, 2, 1) @ spectra.conj()
-            covariance = covariance / np.sqrt(np.abs(tilt))[:, None, None]
-            lag_s = lag_peaks(covariance[:, :1, 1], self._bin_hz)[0][0]
-            if (lag_s - self._middle_s) * (1 - 2 * side) > 0:  # or the two would swap
+    def _updated_covariances(self, spectra: Array) -> dict[int, Array]:
+        """`(bins, microphones, microphones)` of each talker who speaks."""
+        front = spectra[:2]
+        lags_s, clearness = lag_peaks(front[0] * front[1].conj(), self._bin_hz)
+        on_side = np.array([lags_s > self._middle_lag_s, lags_s < self._middle_lag_s])
+        spoken_s = np.count_nonzero(on_side & (clearness > CLEAR), axis=1) * FRAME_S / FRAME_HOPS
+        speaking = np.flatnonzero(spoken_s >= LEAST_S).tolist()
+        if len(speaking) == 2:
+            left = left_shares(front, self._directions)
+            shares = [left, 1 - left]
+        else:
+            shares = [np.tile(frames.astype(np.float32), (self._bins, 1)) for frames in on_side]
+        bin_powers = (np.abs(front) ** 2).mean(axis=(0, 2))
+        tilt = np.abs(ndimage.uniform_filter1d(bin_powers, 33) + 1e-6)
+        updated = {}
+        for talker in speaking:
+            covariance = _covariance(spectra, shares[talker])
+            covariance /= np.sqrt(tilt)[:, None, None]  # halfway to equal power, so that high frequencies count too
+            if self._is_on_own_side(talker, covariance):  # or the two would swap
                 covariance = covariance.astype(complex) / covariance[:, [0, 1], [0, 1]].real.mean()
-                before = self._talkers.get(side, covariance)
-                heard[side] = before + min(1.0, heard_s[side] / ENOUGH_S) * (covariance - before)
-        return heard
+                before = self._covariances.get(talker, covariance)
+                updated[talker] = before + min(1.0, spoken_s[talker] / ENOUGH_S) * (covariance - before)
+        return updated
 
-    def _solve(self, talkers: dict[int, Array]) -> Array:
+    def _is_on_own_side(self, talker: int, covariance: Array) -> bool:
+        (lag_s,), _ = lag_peaks(covariance[:, :1, 1], self._bin_hz)
+        return bool(lag_s > self._middle_lag_s if talker == 0 else lag_s < self._middle_lag_s)
+
+    def _solve(self, covariances: dict[int, Array]) -> Array:
         """`(bins, inputs, 4)`. The two Wiener filters add up to the front microphones, so one is enough to solve."""
-        left, right = (talkers[side] + LOADING * np.eye(self._inputs) for side in (0, 1))
+        loading = LOADING * np.eye(self._inputs)
         size = 2 * (self._bins - 1)
-        taps, delay = size * self._taps // self._size, round(LOOKAHEAD_S / FRAME_S * size)
-        both = np.exp(-2j * np.pi * delay * np.arange(self._bins) / size)[:, None, None] * np.eye(left.shape[1], 2)
-        beam = wiener_from_spectra(left, right, both, taps)
-        return np.concatenate([beam, both - beam], axis=2).astype(np.complex64)
+        taps = size * self._taps // self._size
+        delay = round(LOOKAHEAD_S / FRAME_S * size)
+        delay_spectrum = np.exp(-2j * np.pi * delay * np.arange(self._bins) / size)
+        delayed_front = delay_spectrum[:, None, None] * np.eye(self._inputs, 2)
+        left = wiener_from_spectra(covariances[0] + loading, covariances[1] + loading, delayed_front, taps)
+        return np.concatenate([left, delayed_front - left], axis=2).astype(np.complex64)
 
 
-def _overlap(outputs: Array) -> float:
+def _covariance(spectra: Array, shares: Array) -> Array:
+    """`(bins, microphones, microphones)` of a talker who has these shares, `(bins, frames)`, of the spectra."""
+    pieces = []
+    for start in range(0, len(shares), _BINS_AT_ONCE):
+        some = slice(start, start + _BINS_AT_ONCE)
+        talker = (spectra[:, some] * shares[some]).transpose(1, 0, 2)
+        pieces.append(np.vecdot(talker[:, None], talker[:, :, None]))
+    return np.concatenate(pieces)
+
+
+def _overlap(spectra: Array, filters: Array) -> float:
     """How much of the sound is in both beams at once: 0 if they never hold the same, and 0.5 if they always do."""
-    powers = np.abs(outputs) ** 2
-    left, right = powers[..., 0] + powers[..., 1], powers[..., 2] + powers[..., 3]
+    powers = np.abs(filters.transpose(0, 2, 1) @ spectra.transpose(1, 0, 2)) ** 2
+    left = powers[:, 0] + powers[:, 1]
+    right = powers[:, 2] + powers[:, 3]
     return float(np.mean(np.sqrt(left * right).sum(axis=1) / ((left + right).sum(axis=1) + 1e-30)))
 
 
 class SelfFittingMasker(Masker):
-    """Fits its own beams at fixed moments of the sound, so that any chunking and any machine give the same result."""
+    """Fits its own beams at fixed moments of the sound, so that any chunking and any machine give the same result.
+
+    Each fit runs in a thread while the next `LATE_S` of sound are processed. Then it is waited for.
+    """
 
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
         super().__init__(beams, block_frames)
-        self._fitter, self._block_frames = BlindFitter(beams), block_frames
+        self._fitter = BlindFitter(beams)
+        self._block_frames = block_frames
         self._recent = RingBuffer(round(MEMORY_S * beams.rate_hz), beams.inputs, np.float32)
-        self._newest: Array | None = None
-        self._until, self._fit_is_next = round(FIRST_S * beams.rate_hz), True
+        self._running_fit: Future[Array | None] | None = None
+        self._position = 0
+        self._next_step = round(FIRST_S * beams.rate_hz)
+
+    def _fit(self, microphones: Array, position: int) -> Array | None:
+        filters = self._fitter.fit(microphones, position)
+        return None if filters is None else partition(filters, self._block_frames)
 
     def _step(self) -> None:
-        if self._fit_is_next:
-            self._newest = self._fitter.fit(self._recent.latest(len(self._recent)))
-        elif self._newest is not None:
-            self.fade_to(partition(self._newest, self._block_frames))
-        self._until = round((LATE_S if self._fit_is_next else EVERY_S - LATE_S) * self._beams.rate_hz)
-        self._fit_is_next = not self._fit_is_next
+        """Start a fit, or use the one that was started."""
+        if self._running_fit is None:
+            sound = self._recent.latest(len(self._recent)).copy()
+            thread = ThreadPoolExecutor(1)
+            self._running_fit = thread.submit(self._fit, sound, self._position - len(sound))
+            thread.shutdown(wait=False)  # it ends with this fit
+            wait_s = LATE_S
+        else:
+            spectra = self._running_fit.result()
+            self._running_fit = None
+            if spectra is not None:
+                self.fade_to(spectra)
+            wait_s = EVERY_S - LATE_S
+        self._next_step += round(wait_s * self._beams.rate_hz)
 
     def process(self, microphones: Array) -> Array:
         outputs: list[Array] = []
         gains = []
         while not outputs or len(microphones):
-            piece, microphones = microphones[: self._until], microphones[self._until :]
+            piece = microphones[: self._next_step - self._position]
+            microphones = microphones[len(piece) :]
             outputs.append(super().process(piece))
             gains.append(self._bands.gains)
             self._recent.write(piece)
-            self._until -= len(piece)
-            if not self._until:
+            self._position += len(piece)
+            if self._position == self._next_step:
                 self._step()
         self._bands.gains = np.concatenate(gains)
         return np.concatenate(outputs)

@@ -8,6 +8,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from aadstream.signals import Array
 
+QUICK_ITERATIONS = 15
+"""With six microphones, 8 iterations lose intelligibility, and 25 gain none."""
+
 
 def correlation(signals: Array, lags: int) -> Array:
     """`(lags, mics, mics)`: entry `[k, i, j]` is the sum over t of `x_i[t + k] * x_j[t]`."""
@@ -68,16 +71,23 @@ def wiener_from_spectra(wanted: Array, unwanted: Array, target: Array, taps: int
 
     The covariances are `(bins, mics, mics)`. `target` and the result are filters of `(bins, mics, 2)`.
     """
-    size, mixture = 2 * (len(wanted) - 1), (wanted + unwanted).conj()
-    shape = taps, *target.shape[1:]
+    size = 2 * (len(wanted) - 1)
+    mixture = (wanted + unwanted).conj()
+    shape = (target.shape[2], target.shape[1], taps)  # transforms are quickest along the last axis
 
     def operator(matrices: Array) -> LinearOperator:
+        columns = np.ascontiguousarray(matrices.T, np.complex64)
+
         def apply(filters: Array) -> Array:
-            spectra = matrices @ fft.rfft(filters.reshape(shape), size, axis=0)
-            return np.ravel(fft.irfft(spectra, size, axis=0)[:taps])
+            spectra = fft.rfft(filters.reshape(shape), size)
+            product = columns[0] * spectra[:, :1]
+            for microphone in range(1, len(columns)):
+                product += columns[microphone] * spectra[:, microphone, None]
+            return np.ravel(fft.irfft(product, size)[..., :taps])
 
-        return LinearOperator((math.prod(shape),) * 2, apply, dtype=float)
+        return LinearOperator((math.prod(shape), math.prod(shape)), apply, dtype=np.float32)
 
-    right = fft.irfft(wanted.conj() @ target, size, axis=0)[:taps].ravel()
-    solution = cg(operator(mixture), right, rtol=1e-3, maxiter=25, M=operator(np.linalg.inv(mixture)))[0]
-    return np.asarray(fft.rfft(solution.reshape(shape), size, axis=0))
+    right = fft.irfft((wanted.conj() @ target).T, size)[..., :taps].astype(np.float32)
+    preconditioner = operator(np.linalg.inv(mixture))
+    solution, _ = cg(operator(mixture), right.ravel(), rtol=1e-3, maxiter=QUICK_ITERATIONS, M=preconditioner)
+    return np.asarray(fft.rfft(solution.reshape(shape), size).T)

@@ -1,5 +1,6 @@
 """`das-mask` and `adaptive`, on the demo's voices in the simulated room."""
 
+import time
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from aadstream.acoustics.room import Room
 from aadstream.acoustics.scene import Scene
 from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.audio.beams import BEAMFORMERS
-from aadstream.audio.blind import BlindFitter
+from aadstream.audio.blind import BlindFitter, _Spectrogram
 from aadstream.audio.convolve import Convolver, partition
 from aadstream.audio.mask import Masker
 from aadstream.audio.measures import Splitter
@@ -156,3 +157,26 @@ def test_the_quick_wiener_filter_is_close_to_the_exact_one():
     np.testing.assert_allclose(
         np.fft.irfft(wiener_from_spectra(wanted, unwanted, target, 64), axis=0)[:64], exact, atol=2e-3
     )
+
+
+def test_frames_that_are_kept_from_earlier_fits_are_those_of_a_fresh_transform():
+    sound = noise(5000, 3).astype("f")
+    spectrogram = _Spectrogram(64, 20, 3)
+    for start, stop in [(0, 400), (0, 700), (101, 1101), (304, 1304), (3000, 4000)]:
+        on_a_hop = start + -start % 16
+        fresh = _Spectrogram(64, 20, 3).of(sound[on_a_hop:stop], None)
+        np.testing.assert_allclose(spectrogram.of(sound[start:stop], start), fresh, atol=1e-5)
+
+
+def test_a_slow_fit_gives_the_same_sound_as_a_quick_one(monkeypatch):
+    def through():
+        aid = aadstream.hearing_aid(RATE, beamformer="adaptive", head="ears")
+        return aid.process(sum(talkers(16))[: 8 * RATE], 1.0)
+
+    def slow_fit(*arguments, fit=BlindFitter.fit):
+        time.sleep(0.3)
+        return fit(*arguments)
+
+    quick = through()
+    monkeypatch.setattr(BlindFitter, "fit", slow_fit)
+    np.testing.assert_array_equal(through(), quick)
