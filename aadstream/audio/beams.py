@@ -71,8 +71,8 @@ class Beams:
         size = 4 * (len(self.filters) + responses.shape[1])
         bins = np.minimum(np.rint(band_centres_hz(self.rate_hz) * size / self.rate_hz).astype(int), size // 2)
         filters = np.fft.rfft(self.filters, size, axis=0)[bins]
-        heard = np.einsum("dfm,fmo->dof", np.fft.rfft(responses, size, axis=1)[:, bins], filters)
-        return np.asarray((np.abs(heard) ** 2).reshape(len(responses), 3, 2, -1).sum(axis=2))
+        outputs = np.einsum("dfm,fmo->dof", np.fft.rfft(responses, size, axis=1)[:, bins], filters)
+        return np.asarray((np.abs(outputs) ** 2).reshape(len(responses), 3, 2, -1).sum(axis=2))
 
 
 AnyBeams = Beams | MaskBeams

@@ -11,10 +11,12 @@ LIMITER_RELEASE_DB_PER_S = 60.0
 
 LEVEL_S = 0.125
 """Levels are averaged over this long, as by a sound level meter on "fast"."""
-CEILING_ATTACK_S, CEILING_MARGIN_DB = 0.003, 1.0
+CEILING_ATTACK_S = 0.003
+CEILING_MARGIN_DB = 1.0
 """The margin covers what passes while the ceiling's own average still rises."""
 
-GUARD_ATTACK_S, GUARD_HEADROOM_DB = LEVEL_S / 2, 5.0
+GUARD_ATTACK_S = LEVEL_S / 2
+GUARD_HEADROOM_DB = 5.0
 """The guard is slow, and leaves this much room above the loudest moment that was predicted, so speech passes it."""
 
 KNEE_DBFS = -45.0
@@ -32,12 +34,14 @@ class Limiter:
 
     def __init__(self, rate_hz: int) -> None:
         self.delay_frames = int(LIMITER_LOOKAHEAD_S * rate_hz)
-        self._state = np.zeros((self.delay_frames + 1, 4)), CEILING, LIMITER_RELEASE_DB_PER_S / rate_hz
-        self._position = self.limited_frames = 0
+        self.limited_frames = 0
+        self._ring = np.zeros((self.delay_frames + 1, 4))
+        self._release_db = LIMITER_RELEASE_DB_PER_S / rate_hz
+        self._position = 0
 
     def process(self, ears: Array) -> Array:
         ears = np.array(ears, np.float32, order="C")
-        self.limited_frames += limit(ears, self._position, *self._state)
+        self.limited_frames += limit(ears, self._position, self._ring, CEILING, self._release_db)
         self._position += len(ears)
         return ears
 
@@ -52,14 +56,15 @@ class Ceiling:
         trims_db: tuple[float, float] = (0.0, 0.0),
         attack_s: float = CEILING_ATTACK_S,
     ) -> None:
-        smoothing = _smoothing(attack_s, LIMITER_RELEASE_DB_PER_S, rate_hz)
-        per_power = 10 ** ((CEILING_MARGIN_DB - most_dbfs) / 10)
-        self._state = np.zeros(3), 10 ** (np.array(trims_db) / 20), per_power, *smoothing
+        self._pole, self._release = _smoothing(attack_s, LIMITER_RELEASE_DB_PER_S, rate_hz)
+        self._per_power = 10 ** ((CEILING_MARGIN_DB - most_dbfs) / 10)
+        self._state = np.zeros(3)
+        self._trims = 10 ** (np.array(trims_db) / 20)
         self.limited_frames = 0
 
     def process(self, ears: Array) -> Array:
         ears = np.array(ears, np.float32, order="C")
-        self.limited_frames += hold_level(ears, *self._state)
+        self.limited_frames += hold_level(ears, self._state, self._trims, self._per_power, self._pole, self._release)
         return ears
 
 
@@ -68,11 +73,13 @@ class Compressor:
 
     def __init__(self, rate_hz: int, ratio: float, unaided: Array) -> None:
         """`unaided` is each band's factor back to the level before amplification."""
-        smoothing = _smoothing(ATTACK_S, COMPRESSOR_RELEASE_DB_PER_S, rate_hz)
-        self._state = np.zeros((len(unaided), 2)), unaided**2 / 2 / 10 ** (KNEE_DBFS / 10), *smoothing, 1 - 1 / ratio
+        self._pole, self._release = _smoothing(ATTACK_S, COMPRESSOR_RELEASE_DB_PER_S, rate_hz)
+        self._state = np.zeros((len(unaided), 2))
+        self._per_power = unaided**2 / 2 / 10 ** (KNEE_DBFS / 10)
+        self._slope = 1 - 1 / ratio
 
     def process(self, bands: Array) -> Array:
         """float32 `(frames, 2 * bands)`, with both ears of each band in turn, to `(frames, 2)`."""
         ears = np.empty((len(bands), 2), np.float32)
-        compress(bands, ears, *self._state)
+        compress(bands, ears, self._state, self._per_power, self._pole, self._release, self._slope)
         return ears

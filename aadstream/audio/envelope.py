@@ -52,7 +52,10 @@ def _hilbert(rate_hz: float, channels: int) -> Callable[[Array], Array]:
     """The magnitude of the analytic signal, from a short FIR Hilbert transformer."""
     half = round(_HILBERT_S * rate_hz)
     lags = np.arange(-half, half + 1)
-    taps = (lags == 0) + 2j * (lags % 2) / (np.pi * np.where(lags, lags, 1)) * np.hamming(len(lags))
+    odd = lags % 2 == 1
+    taps = np.zeros(len(lags), complex)
+    taps[odd] = 2j / (np.pi * lags[odd]) * np.hamming(len(lags))[odd]
+    taps[half] = 1  # the signal itself is the real part
     state = np.zeros((2 * half, channels), complex)
 
     def rectify(frames: Array) -> Array:

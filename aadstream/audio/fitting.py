@@ -49,7 +49,8 @@ def _split(response: Array, rate_hz: int) -> list[Array]:
         return np.asarray(signal.sosfilt(np.vstack([half, half]), samples))
 
     lower, upper = CROSSOVERS_HZ
-    low, rest = part(response, "lowpass", lower), part(response, "highpass", lower)
+    low = part(response, "lowpass", lower)
+    rest = part(response, "highpass", lower)
     low = part(low, "lowpass", upper) + part(low, "highpass", upper)
     return [low, part(rest, "lowpass", upper), part(rest, "highpass", upper)]
 

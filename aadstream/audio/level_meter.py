@@ -15,7 +15,8 @@ class LevelMeter:
     """
 
     def __init__(self, rate_hz: int, offsets_db: tuple[float, float]) -> None:
-        self._size, self._scale = round(LEVEL_S * rate_hz), 10 ** (np.array(offsets_db) / 10)
+        self._size = round(LEVEL_S * rate_hz)
+        self._scale = 10 ** (np.array(offsets_db) / 10)
         self._rest = np.zeros((0, 2))
         self._powers: list[list[float]] = []
 
@@ -33,8 +34,8 @@ class LevelMeter:
         """The mean and the highest level of these stretches, of which silent ones are left out."""
         powers = np.reshape(self._powers[start:stop], (-1, 2))
         powers = powers[(powers / self._scale).max(axis=1) > 10 ** (SILENT_DBFS / 10 + 1)]
-        return (
-            (float(10 * np.log10(powers.mean(axis=0).max())), float(10 * np.log10(powers.max())))
-            if len(powers)
-            else None
-        )
+        if len(powers) == 0:
+            return None
+        mean_db = 10 * np.log10(powers.mean(axis=0).max())
+        highest_db = 10 * np.log10(powers.max())
+        return float(mean_db), float(highest_db)

@@ -26,7 +26,7 @@ def speech_high_pass(rate_hz: int) -> Array:
     return np.asarray(signal.butter(4, HIGH_PASS_HZ, "highpass", fs=rate_hz, output="sos"))
 
 
-def estoi(clean: Array, heard: Array, rate_hz: int) -> float | None:
+def estoi(clean: Array, degraded: Array, rate_hz: int) -> float | None:
     """Extended short-time objective intelligibility of one ear, or None with too little speech."""
     from pystoi import stoi
 
@@ -35,8 +35,8 @@ def estoi(clean: Array, heard: Array, rate_hz: int) -> float | None:
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         try:
-            clean, heard = (soxr.resample(one, rate_hz, _ESTOI_HZ).astype(float) for one in (clean, heard))
-            return float(stoi(clean, heard, _ESTOI_HZ, extended=True))
+            clean, degraded = (soxr.resample(one, rate_hz, _ESTOI_HZ).astype(float) for one in (clean, degraded))
+            return float(stoi(clean, degraded, _ESTOI_HZ, extended=True))
         except RuntimeWarning:  # pystoi warns, and returns a stand-in, if under 30 frames hold speech
             return None
 
@@ -58,14 +58,16 @@ class Splitter:
     """Passes each talker through the very gains that the mixture produced in `steering`."""
 
     def __init__(self, steering: Steering) -> None:
-        self._steering, self._followers = steering, [steering.follower() for _ in range(2)]
+        self._steering = steering
+        self._followers = [steering.follower() for _ in range(2)]
 
     def split(self, parts: list[Array]) -> Array:
         """Call after each block: `(before or after, left or right or all, frames, ears)` of the parts that made it."""
-        whole, left = self._steering.beams, self._followers[0](parts[0])
-        each = left, whole - left if len(parts) == 2 else self._followers[1](parts[1]), whole
+        whole = self._steering.beams
+        left = self._followers[0](parts[0])
+        right = whole - left if len(parts) == 2 else self._followers[1](parts[1])
         split = np.empty((2, 3, len(whole), 2), np.float32)
-        for index, one in enumerate(each):
+        for index, one in enumerate((left, right, whole)):
             split[0, index].view(np.complex64)[:] = one.view(np.complex64)[:, 2:]  # both ears in one move
             split[1, index] = self._steering.mix(one)
         return split
@@ -79,12 +81,17 @@ class BenefitMeter:
         self._energy = np.zeros((2, 2, 2, 2))  # attended side, before or after, attended or the rest, ear
         self._frames = [0, 0]
         self._kept = np.zeros((2, 3, round(ESTOI_S * rate_hz)), np.float32)
+        """For ESTOI, at each attended side's ear: the talker alone, and the mixture before and after."""
 
     def add(self, split: Array, attended: int) -> None:
         """`attended` is 0 for left and 1 for right."""
         add_talker_energy(as_frames(split), attended, self._energy[attended])
-        if (room := self._kept[attended, :, self._frames[attended] :][:, : split.shape[2]]).size:
-            room[:] = split[[0, 0, 1], [attended, 2, 2], : room.shape[1], attended]
+        start = self._frames[attended]
+        clean, before, after = self._kept[attended, :, start : start + split.shape[2]]
+        near_ear = split[:, :, : len(clean), attended]
+        clean[:] = near_ear[0, attended]
+        before[:] = near_ear[0, 2]
+        after[:] = near_ear[1, 2]
         self._frames[attended] += split.shape[2]
 
     def result(self) -> Benefit:
@@ -92,13 +99,14 @@ class BenefitMeter:
         sides = [side for side in range(2) if self._energy[side].all() and self._frames[side] >= self._rate_hz]
         if not sides:
             return Benefit()
-        ratios_db, scores = [], []
+        ratios_db = []
+        scores = []
         for side in sides:
             energy = self._energy[side]
             level_db = 10 * np.log10(energy[1, 0].sum() / energy[0, 0].sum())
             ratios_db.append([*10 * np.log10(energy[:, 0] / energy[:, 1]).max(axis=1), level_db])
-            clean, *heard = self._kept[side, :, : self._frames[side]]
-            scores.append([estoi(clean, one, self._rate_hz) for one in heard])
+            clean, *mixtures = self._kept[side, :, : self._frames[side]]
+            scores.append([estoi(clean, one, self._rate_hz) for one in mixtures])
         weights = [self._frames[side] for side in sides]
         before_db, after_db, level_db = np.average(ratios_db, axis=0, weights=weights).tolist()
         known = all(None not in pair for pair in scores)

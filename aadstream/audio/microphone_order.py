@@ -18,7 +18,8 @@ def listed_channels(order: str | None) -> tuple[int, ...]:
 
 def microphone_columns(order: str | None, channels: int) -> tuple[int, ...]:
     """Where each microphone is among so many channels."""
-    if listed := listed_channels(order):
+    listed = listed_channels(order)
+    if listed:
         if max(listed) >= channels:
             raise InputError(f"--microphone-order names channel {max(listed) + 1}, but there are only {channels}.")
         return listed

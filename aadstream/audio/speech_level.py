@@ -15,11 +15,14 @@ from aadstream.files.mono import MonoSound
 from aadstream.signals import Array, runs
 
 FRAMES_PER_S = 40
-QUIET_DB, BACKGROUND_DB = 18.0, 12.0
+QUIET_DB = 18.0
+BACKGROUND_DB = 12.0
 """A frame is quiet if it is this far below the speech. The second suffices if it is as soft as the background."""
-SHORT_PAUSE_S, SHORT_EDGE_S = 0.95, 0.5
+SHORT_PAUSE_S = 0.95
+SHORT_EDGE_S = 0.5
 """Quiet up to this long, within the stretch or at one of its ends, is part of the speech."""
-LONGEST_PAUSE_S, LONG_PAUSES_SHARE = 2.0, 0.12
+LONGEST_PAUSE_S = 2.0
+LONG_PAUSES_SHARE = 0.12
 """Longer pauses between sentences count too, but only until they lower the level by half a decibel."""
 SOFTEST_DBFS = -62.0
 """Anything softer would need a gain that no real recording of a talker needs."""
@@ -78,7 +81,8 @@ def _read(sound: MonoSound, rate_hz: int, start_s: float, frames: int) -> tuple[
     frame_length = round(rate_hz / FRAMES_PER_S)
     window = signal.windows.tukey(_SPECTRUM_FRAMES * frame_length, 0.25).astype(np.float32)
     state = np.zeros((len(high_pass), 2))
-    powers, spectrum = [], np.zeros(len(window) // 2 + 1)
+    powers = []
+    spectrum = np.zeros(len(window) // 2 + 1)
     for done in range(0, frames, 10 * FRAMES_PER_S):
         block = source.take(min(10 * FRAMES_PER_S, frames - done) * frame_length)[:, 0]
         block, state = signal.sosfilt(high_pass, block + _TINY_POWER, zi=state)  # no denormals in silence

@@ -1,5 +1,6 @@
 """Mixing the two sides by steer, without clicks."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -22,12 +23,15 @@ class Steering:
     """
 
     def __init__(self, beams: AnyBeams, block_frames: int, fitted_apart: bool = False) -> None:
-        self._design, self._block_frames = beams, block_frames
+        self._design = beams
+        self._block_frames = block_frames
         self.separator: Convolver | Masker
         if isinstance(beams, Beams):
             self.separator = Convolver(beams.filters, block_frames)
+        elif beams.adaptive and not fitted_apart:
+            self.separator = SelfFittingMasker(beams, block_frames)
         else:
-            self.separator = (SelfFittingMasker if beams.adaptive and not fitted_apart else Masker)(beams, block_frames)
+            self.separator = Masker(beams, block_frames)
         self._step_db = GLIDE_DB_PER_S / beams.rate_hz
         self._from_db = self._to_db = self._lean_db = 0.0
         self.beams = np.zeros((0, 6), np.float32)
@@ -35,8 +39,9 @@ class Steering:
 
     def process(self, microphones: Array, steer: float, depth_db: float) -> Array:
         self.beams = self.separator.process(microphones)
-        steer = min(max(steer, 0.0), 1.0) if steer == steer else NEUTRAL
-        self._from_db, self._to_db = self._lean_db, float(depth_db * (2 * steer - 1))
+        steer = NEUTRAL if math.isnan(steer) else min(max(steer, 0.0), 1.0)
+        self._from_db = self._lean_db
+        self._to_db = float(depth_db * (2 * steer - 1))
         return self.mix(self.beams)
 
     def mix(self, beams: Array) -> Array:

@@ -41,7 +41,8 @@ def solve_block_toeplitz(blocks: Array, right: Array) -> Array:
     solution = np.zeros((taps * mics, right.shape[2]))
     solution[:mics] = np.linalg.solve(blocks[0], right[0])
     for order in range(1, taps):
-        known, grown = order * mics, (order + 1) * mics
+        known = order * mics
+        grown = known + mics
         row = last_row[:, -known:]
         mismatch = row @ forward[:known]
         forward_gain = np.linalg.solve(backward_error, mismatch)

@@ -16,14 +16,17 @@ def note_heard(ears: Array, beams: Array, dry: Array, out: Array, ring: Array, p
     for frame in range(len(ears)):
         left, right = ears[frame, 0], ears[frame, 1]
         if out.shape[1] == 2:
-            out[frame, 0], out[frame, 1] = left, right
+            out[frame, 0] = left
+            out[frame, 1] = right
         else:
             out[frame, 0] = (left + right) / 2
         for side in range(2):
-            ring[at, side], ring[at, 2 + side] = ears[frame, side], beams[frame, 4 + side]
-            ring[at, 4 + side] = (
-                dry[frame, side - 2] if len(dry) else (beams[frame, 2 * side] + beams[frame, 2 * side + 1]) / 2
-            )
+            ring[at, side] = ears[frame, side]
+            ring[at, 2 + side] = beams[frame, 4 + side]
+            if len(dry) > 0:
+                ring[at, 4 + side] = dry[frame, side - 2]
+            else:
+                ring[at, 4 + side] = (beams[frame, 2 * side] + beams[frame, 2 * side + 1]) / 2
         at = at + 1 if at + 1 < len(ring) else 0
 
 
@@ -50,8 +53,12 @@ def add_talker_energy(split: Array, attended: int, energy: Array) -> None:
     """`energy` is `(before or after, attended or the rest, ear)`, and `split` is a `Splitter`'s."""
     for stage in range(2):
         for ear in range(2):
-            wanted, whole, own, rest = split[stage, attended, :, ear], split[stage, 2, :, ear], 0.0, 0.0
+            talker = split[stage, attended, :, ear]
+            whole = split[stage, 2, :, ear]
+            talker_energy = 0.0
+            rest_energy = 0.0
             for frame in range(len(whole)):
-                own, rest = own + wanted[frame] ** 2, rest + (whole[frame] - wanted[frame]) ** 2
-            energy[stage, 0, ear] += own
-            energy[stage, 1, ear] += rest
+                talker_energy += talker[frame] ** 2
+                rest_energy += (whole[frame] - talker[frame]) ** 2
+            energy[stage, 0, ear] += talker_energy
+            energy[stage, 1, ear] += rest_energy

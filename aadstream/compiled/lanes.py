@@ -1,6 +1,9 @@
 """Eight complex numbers that the processor works on at once, with `+`, `-` and `*`.
 
 In a float32 array they are two rows of `LANES` numbers: the real parts, and then the imaginary parts.
+
+Each operation is one of numba's intrinsics: a function that takes the arguments' types, and returns the signature and
+a function that writes the operation in LLVM's language. Nothing here knows of sound.
 """
 
 import operator
@@ -12,11 +15,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from aadstream.compiled.jit import inner
 from aadstream.signals import Array
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), 2 * LANES)
-_REAL, _IMAGINARY = list(range(LANES)), list(range(LANES, 2 * LANES))
+_REAL = list(range(LANES))
+_IMAGINARY = list(range(LANES, 2 * LANES))
 _FUSED = ("contract",)
 
 
@@ -25,11 +30,18 @@ def groups(count: int) -> int:
     return -(-count // LANES)
 
 
+@inner
+def group_and_lane(index: int) -> tuple[int, int]:
+    """As `divmod(index, LANES)`, but quicker."""
+    return index >> 3, index & 7
+
+
 def aligned(*shape: int) -> Array:
     """Zeros of `(*shape, LANES)` that begin with a line of the processor's cache."""
     count = int(np.prod(shape)) * LANES
     memory = np.zeros(count + 16, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][:count].reshape(*shape, LANES)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start : start + count].reshape(*shape, LANES)
 
 
 def in_lanes(values: Array) -> Array:
@@ -37,7 +49,8 @@ def in_lanes(values: Array) -> Array:
     *shape, count = values.shape
     result = aligned(*shape, groups(count), 2)
     padded = np.pad(values, [(0, 0)] * len(shape) + [(0, -count % LANES)]).reshape(*shape, -1, LANES)
-    result[..., 0, :], result[..., 1, :] = padded.real, padded.imag
+    result[..., 0, :] = padded.real
+    result[..., 1, :] = padded.imag
     return result
 
 
