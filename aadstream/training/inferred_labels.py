@@ -20,7 +20,8 @@ from aadstream.signals import Array, runs
 from aadstream.training.data import Data
 from aadstream.training.examples import LEAD, Example, View, WindowSet, cut_examples
 
-SURE = 0.85
+SURE = 0.75
+"""The decoder underrates itself, so in simulation nearly nine in ten of such labels are right."""
 SHORTEST_S = 4.0
 LEAST_S = 45.0
 """Each side needs so much that is sure."""
