@@ -8,18 +8,18 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from aadstream.cli.output import note, status_line
 from aadstream.live.commands import Command
 from aadstream.live.recording.status import Display, Setup, Status
-from aadstream.live.stage import Cue
+from aadstream.live.stage import Activity
 from aadstream.settings.groups import PageSettings
 
 _WIDTH = 21
 _CUES: dict[str, str] = {
-    Cue.LEFT: "LISTEN LEFT",
-    Cue.RIGHT: "LISTEN RIGHT",
-    Cue.FREE: "LISTEN FREELY",
-    Cue.FIXATE: "+",
-    Cue.REST: "rest",
-    Cue.WAITING: "waiting for Start",
-    Cue.QUESTION: "answering",
+    Activity.LEFT: "LISTEN LEFT",
+    Activity.RIGHT: "LISTEN RIGHT",
+    Activity.FREE: "LISTEN FREELY",
+    Activity.FIXATE: "+",
+    Activity.REST: "rest",
+    Activity.WAITING: "waiting for Start",
+    Activity.QUESTION: "answering",
 }
 
 
@@ -36,9 +36,9 @@ class Terminal:
 
     def update(self, status: Status) -> list[Command]:
         with suppress(OSError):  # a terminal that has gone must not end the session
-            if status.cue != self._cue and status.cue in (Cue.LEFT, Cue.RIGHT, Cue.FREE):
+            if status.cue != self._cue and status.cue in (Activity.LEFT, Activity.RIGHT, Activity.FREE):
                 note(f"{status.note.capitalize()}: {_CUES[status.cue]}")
-            if status.cue != self._cue and status.cue == Cue.WAITING and self._has_page:
+            if status.cue != self._cue and status.cue == Activity.WAITING and self._has_page:
                 note("Waiting for Start on the live page, or for the space bar in the participant's view.")
             self._cue = status.cue
             if status.decisions and (sys.stderr.isatty() or time.monotonic() > self._due_s):

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class ViewKind(StrEnum):
-    """`page/static/cue.js` listens for other keys on each, and `style.css` may draw each in its own way."""
+    """`page/static/cue.js` takes the keys that belong to each, and `style.css` may draw each in its own way."""
 
     CROSS = "cross"
     TEXT = "text"
@@ -16,8 +16,8 @@ class ViewKind(StrEnum):
     """A cross, during which the arrow keys report a side."""
 
 
-class Cue(StrEnum):
-    """What the participant is doing. `page/static/index.js` and `cli/live_view.py` have words for each."""
+class Activity(StrEnum):
+    """What the participant is doing. `page/static/index.js` and `cli/live_view.py` put it into words."""
 
     LEFT = "left"
     RIGHT = "right"
@@ -45,7 +45,7 @@ class View:
 
 @dataclass(frozen=True)
 class Stage:
-    cue: Cue = Cue.REST
+    cue: Activity = Activity.REST
     note: str = ""
     done: int = 0
     trials: int = 0

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from aadstream.live.commands import Answer, ArrowKey, Button, PagesOpen, SpaceBar
-from aadstream.live.stage import Cue, Stage, View, ViewKind
+from aadstream.live.stage import Activity, Stage, View, ViewKind
 from aadstream.signals import Side
 from aadstream.study.events import (
     Action,
@@ -127,15 +127,15 @@ class ProtocolMachine:
                     self._end_wait()
             case Phase.RECOVERING if tick.healthy:
                 self._cue()
-            case Phase.RECOVERING if self.stage.view.text != self._texts.wait or self.stage.cue is not Cue.REST:
-                self._show(Cue.REST, ViewKind.TEXT, self._texts.wait)
+            case Phase.RECOVERING if self.stage.view.text != self._texts.wait or self.stage.cue is not Activity.REST:
+                self._show(Activity.REST, ViewKind.TEXT, self._texts.wait)
             case Phase.CUE if elapsed_s >= self._protocol.cue_s and tick.sound_ready:
                 self._play()
             case Phase.LISTENING if tick.fault:
                 self._interrupt(tick.fault)
             case Phase.LISTENING:
                 self._listen(tick.played_s)
-            case Phase.REST if elapsed_s >= self._protocol.rest_s or not self.waiting:
+            case Phase.REST if elapsed_s >= self._protocol.rest_s or not self.waiting:  # no rest after the last
                 self._next_trial()
             case Phase.FAREWELL if elapsed_s >= FAREWELL_S:
                 self._enter(Phase.ENDED)
@@ -146,7 +146,7 @@ class ProtocolMachine:
 
     # What is shown
 
-    def _show(self, cue: Cue, kind: ViewKind, text: str, options: tuple[str, ...] = (), hint: str = "") -> None:
+    def _show(self, cue: Activity, kind: ViewKind, text: str, options: tuple[str, ...] = (), hint: str = "") -> None:
         view = View(kind, text, options, hint, self._texts.language, self.stage.view.number + 1)
         self.stage = replace(self.stage, cue=cue, view=view)
 
@@ -164,9 +164,9 @@ class ProtocolMachine:
         self._enter(Phase.WAITING)
         self._wait = Wait(None if self._protocol.asks else alone_s, self._pages > 0, opens_block)
         if opens_block:
-            self._show(Cue.WAITING, ViewKind.WAIT, text, hint=self._texts.proceed)
+            self._show(Activity.WAITING, ViewKind.WAIT, text, hint=self._texts.proceed)
         else:
-            self._show(Cue.WAITING, ViewKind.TEXT, text)
+            self._show(Activity.WAITING, ViewKind.TEXT, text)
 
     def _end_wait(self) -> None:
         if self._wait.opens_block:
@@ -178,7 +178,7 @@ class ProtocolMachine:
         self._show_progress()
         if not self.waiting:
             self._enter(Phase.FAREWELL)
-            self._show(Cue.DONE, ViewKind.TEXT, self._texts.done)
+            self._show(Activity.DONE, ViewKind.TEXT, self._texts.done)
         elif block_of(self.waiting[0]) != self._open_block:
             self._wait_for_start(self._texts.pause, 0.0, opens_block=True)
         else:
@@ -198,7 +198,7 @@ class ProtocolMachine:
         self._actions.append(Mark(f"condition={trial.condition}"))
         self._actions.append(Mark(f"cue {trial.attend}{trial.remark}"))
         hint = self._texts.practice if trial.practice else ""
-        self._show(Cue(trial.attend), ViewKind.TEXT, getattr(self._texts, trial.attend), hint=hint)
+        self._show(Activity(trial.attend), ViewKind.TEXT, getattr(self._texts, trial.attend), hint=hint)
 
     def _attend(self, side: Side) -> None:
         self._side = side
@@ -207,7 +207,7 @@ class ProtocolMachine:
     def _play(self) -> None:
         cued_side = self.waiting[0].side
         self._enter(Phase.LISTENING)
-        self._show(Cue.FIXATE, ViewKind.CROSS if cued_side else ViewKind.FREE, "+")
+        self._show(Activity.FIXATE, ViewKind.CROSS if cued_side else ViewKind.FREE, "+")
         self._actions.append(StartSound())
         if cued_side:
             self._attend(cued_side)
@@ -218,15 +218,15 @@ class ProtocolMachine:
             self._switched = True
             other: Side = "right" if self._side == "left" else "left"
             self._actions.append(Mark(f"cue {other}"))
-            self._show(Cue(other), ViewKind.TEXT, getattr(self._texts, other))
+            self._show(Activity(other), ViewKind.TEXT, getattr(self._texts, other))
             self._attend(other)
         elif played_s >= trial.seconds:
             self._actions.append(StopSound())
             self._questions = deque(questions_after(trial, self._protocol))
             self._enter(Phase.ASKING)
             self._ask_or_complete()
-        elif self.stage.cue is not Cue.FIXATE and played_s >= (trial.switch_s or 0) + self._protocol.cue_s:
-            self._show(Cue.FIXATE, ViewKind.CROSS, "+")
+        elif self.stage.cue is not Activity.FIXATE and played_s >= (trial.switch_s or 0) + self._protocol.cue_s:
+            self._show(Activity.FIXATE, ViewKind.CROSS, "+")
 
     def _ask_or_complete(self) -> None:
         if self._questions:
@@ -234,13 +234,13 @@ class ProtocolMachine:
             if question.marker:
                 self._actions.append(Mark(question.marker))
             options = tuple(f"{option.number}|{option.words}" for option in question.options)
-            self._show(Cue.QUESTION, ViewKind.CHOICE, question.text, options, self._texts.answer)
+            self._show(Activity.QUESTION, ViewKind.CHOICE, question.text, options, self._texts.answer)
             return
         self._last_completed = self.waiting.popleft()
         self._actions.append(EndTrial(self._last_completed, answers=self._answers))
         self.stage = replace(self.stage, done=self.stage.trials - len(self.waiting))
         self._enter(Phase.REST)
-        self._show(Cue.REST, ViewKind.TEXT, self._texts.rest)
+        self._show(Activity.REST, ViewKind.TEXT, self._texts.rest)
 
     def _answer(self, answer: Answer) -> None:
         question = self._questions[0]
@@ -259,9 +259,10 @@ class ProtocolMachine:
             self._actions.append(StopSound())
         if self.phase in IN_A_TRIAL:
             self._actions.append(EndTrial(self.waiting[0], reason, self._answers))
-            self._show(Cue.REST, ViewKind.CROSS, "+")
+            self._show(Activity.REST, ViewKind.CROSS, "+")
 
     def _press(self, button: Button) -> None:
+        """During a trial, a button acts on that trial. Between trials, Repeat means the last and Skip the next."""
         if button is Button.PAUSE and self.phase in (Phase.WAITING, Phase.ASKING):
             return
         in_a_trial = self.phase in IN_A_TRIAL
