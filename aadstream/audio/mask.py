@@ -1,6 +1,8 @@
 """One gain for both ears, band by band, so that both talkers keep their places.
 
-The beams only measure whose sound each band holds. The listener hears the front microphones. At each hop:
+The beams only measure whose sound each band holds. The listener hears the front microphones, which are the first two.
+
+At each hop:
 
 1. The latest window of each microphone is taken apart into bands.
 2. A left and a right beam give two smoothed powers in each band.
@@ -24,13 +26,13 @@ from aadstream.compiled.lanes import aligned, groups, in_lanes
 from aadstream.signals import Array
 
 HOP_S = 0.00175
-"""The sound is late by two hops."""
+"""The sound is late by two hops, less the one frame that completes a hop."""
 ANALYSIS_HOPS = 10
 """A window reaches this far into the past, which makes its bands narrow and costs no delay."""
 SMOOTHING_S = 0.02
 """The time constant of the fixed beams' powers."""
 EVEN_GAIN = 0.62
-"""The gain of a band in which the beams are equally loud. In doubt, the attended talker is kept."""
+"""The gain of a band in which the beams are equally loud. Being over a half, it keeps a band in doubt."""
 MOST_GAIN = 1.2
 """Makes up for the part of the attended talker that lies in the other's bands."""
 STEEPNESS = 0.7
@@ -184,7 +186,7 @@ class _Bands:
         self.gains = np.zeros((0, 2, self._band_count), np.float32)
         """`(hops, 2, bands)`, of each hop that the last block completed."""
 
-    def fade_to(self, steepness: Array) -> None:
+    def fade_steepness_to(self, steepness: Array) -> None:
         """`steepness` is `(pairs, bands)`."""
         new, old = self._rule.steepness
         old[:] = new
@@ -221,16 +223,17 @@ class Masker:
         self._beams = beams
         self._bands = _Bands(beams, pairs=2 if beams.adaptive else 1)
         self._fitted_beams = Convolver(beams.unfitted(), block_frames) if beams.adaptive else None
-        is_fitted = band_centres_hz(beams.rate_hz) < min(FITTED_TOP_HZ, 0.475 * beams.rate_hz)
+        top_hz = min(FITTED_TOP_HZ, 0.95 * beams.rate_hz / 2)  # the fitted filters roll off over the last 5 %
+        is_fitted = band_centres_hz(beams.rate_hz) < top_hz
         fixed_steepness = beams.steepness[0] * np.where(is_fitted, FIXED_WEIGHT, 1)
         fitted_steepness = np.where(is_fitted, FITTED_STEEPNESS, 0)
         self._steepness_once_fitted = np.array([fixed_steepness, fitted_steepness])
 
     def fade_to(self, spectra: Array) -> None:
-        """Take newly fitted filters, as `partition` makes them."""
+        """Take newly fitted filters, as `partition` in `convolve.py` makes them. Until the first, they are zero."""
         assert self._fitted_beams is not None
         self._fitted_beams.fade_to(spectra, round(FADE_S * self._beams.rate_hz))
-        self._bands.fade_to(self._steepness_once_fitted)
+        self._bands.fade_steepness_to(self._steepness_once_fitted)
 
     def process(self, microphones: Array) -> Array:
         """`(frames, 6)`: the two front microphones with the left talker's gains, with the right's, and as they are."""
