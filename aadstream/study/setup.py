@@ -16,6 +16,7 @@ from aadstream.session.outcome import START
 from aadstream.settings.declare import flag_of
 from aadstream.settings.groups import LevelSettings, RunSettings, SoundSettings
 from aadstream.settings.session_file import NAME_OR_FILE, SessionSettings
+from aadstream.shipped import DEMO_MODEL
 from aadstream.study import logbook
 
 FORMAT = 1
@@ -77,7 +78,7 @@ def _shown(value: Any) -> str:
         return "on" if value else "off"
     if isinstance(value, float):
         return f"{value:g}"
-    return "none" if value is None else Path(value).name
+    return "none" if value is None else Path(str(value)).name
 
 
 def describe_setup(settings: SessionSettings, typed: set[str], output: Output, rehearsal: bool) -> Setup:
@@ -114,7 +115,11 @@ def _from_summary(folder: Path) -> Setup:
     device = facts.get("output_device", values["output_device"])  # a killed session has only the words that chose it
     calibrated = bool(facts["levels"]) if "levels" in facts else find_calibration(Output(device)) is not None
     hashes = {values["model"]: facts["model_sha256"]} if values["model"] else {}
-    return Setup(values, tuple(values), device if "output_device" in facts else "", calibrated, rehearsal, hashes)
+    if values["model"] and Path(values["model"]).parts[-3:] == DEMO_MODEL.parts[-3:]:
+        values["model"] = str(DEMO_MODEL)  # upgrading has replaced the one that it used
+        hashes = {}
+    known_device = device if "output_device" in facts else ""
+    return Setup(values, tuple(values), known_device, calibrated=calibrated, rehearsal=rehearsal, hashes=hashes)
 
 
 def read_setup(folder: Path) -> Setup:

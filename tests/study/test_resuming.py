@@ -126,6 +126,13 @@ def test_a_folder_of_the_last_release_resumes_from_its_summary(old_study):
     assert added["changed_settings"] == "gain from -20 to 0"
 
 
+def test_an_old_rehearsal_with_the_demos_model_resumes_with_todays(old_study):
+    facts = summary(old_study.parent / "P01")
+    facts["settings"]["model"] = "/old/site-packages/aadstream/data/demo.onnx"
+    (old_study.parent / "P01" / "summary.json").write_text(json.dumps(facts), "utf-8")
+    assert resume(old_study)[0].decoding.model == DEMO_MODEL
+
+
 @pytest.mark.realtime
 def test_the_gain_holds_across_sessions_and_a_change_shows_in_the_rows_and_the_reports(cli, tmp_path):
     path = write_study(tmp_path, ["left,3"] * 3, keys="cue_seconds = 0.1\nrest_seconds = 30\n")
