@@ -122,7 +122,7 @@ def test_a_folder_of_the_last_release_resumes_from_its_summary(old_study):
     book = logbook.Logbook(folder, folder / "part-2", logbook.read_plan(folder), ["gain from -20 to 0"])
     book.ended({"trial": 2})
     *kept, added = logbook.read_rows(folder)
-    assert kept == [row | {"changed_settings": ""} for row in before]
+    assert kept == [row | dict.fromkeys(logbook.LATER_COLUMNS, "") for row in before]
     assert added["changed_settings"] == "gain from -20 to 0"
 
 
