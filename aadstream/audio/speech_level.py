@@ -19,7 +19,7 @@ QUIET_DB = 18.0
 BACKGROUND_DB = 12.0
 """A frame is quiet if it is this far below the speech. The second suffices if it is as soft as the background."""
 SHORT_PAUSE_S = 0.95
-SHORT_EDGE_S = 0.5
+SHORT_EDGE_S = 0.2
 """Quiet up to this long, within the stretch or at one of its ends, is part of the speech."""
 LONGEST_PAUSE_S = 2.0
 LONG_PAUSES_SHARE = 0.12

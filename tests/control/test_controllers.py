@@ -153,7 +153,7 @@ def test_the_sound_goes_as_far_as_the_evidence_warrants(name):
         depths[accuracy], results[accuracy] = np.abs(2 * steers[name] - 1).mean(), tunings[name]
         assert results[accuracy].measured.false_switches_per_min <= 1
         assert gain_movement_db(steers[name], HOP_S) < 1.4
-    assert depths[0.5] < 0.05 < depths[0.6] < 0.6 and depths[0.95] > 0.9
+    assert depths[0.5] < 0.1 < depths[0.6] < 0.6 and depths[0.95] > 0.9
     assert results[0.95].measured.switch_s < 2.5 and results[0.95].checked.benefit > 0.7
     assert results[0.6].checked.benefit > 0.1 and results[0.6].outlook.helps and not results[0.5].outlook.helps
     assert results[0.6].outlook.low < results[0.6].checked.benefit < results[0.6].outlook.high

@@ -55,7 +55,7 @@ def test_cutting_a_recording_short_changes_no_earlier_decision_or_sound(replay, 
 
 
 def test_the_summary_says_what_the_rows_and_the_sound_show(replay, eeg, tmp_path, model):
-    rows = replay("run", eeg, options={"beamformer": "ideal", "controller": "hmm"})
+    rows = replay("run", eeg, options={"beamformer": "ideal"})
     found, decided = summary(tmp_path / "run"), [row for row in rows if row["status"] == "ok"]
     assert found["accuracy"] == pytest.approx(
         np.mean([(row["p_left"] > 0.5) == (row["label"] == "left") for row in decided])

@@ -25,7 +25,8 @@ def test_five_real_runs_train_a_model_that_replays_the_sixth(cli, data, tmp_path
     assert [point["window_s"] for point in trained["curve"]] == [0.13, 0.25, 0.5, 1, 2]
     assert trained["above_chance"] and trained["mesd_s"] > 0
     assert trained["states"] >= trained["controllers"]["markov"]["predicted"]["mesd_states"] >= 5
-    assert trained["controllers"]["markov"]["measured"]["comfort"] >= 0.8
+    chain = trained["controllers"]["markov"]["measured"]
+    assert chain["benefit"] > 0.1 and chain["false_switches_per_min"] <= 1
     assert cli("replay", sixth, *events, "--model", model, "--out", tmp_path / "run").code == 0
     assert {path.name for path in (tmp_path / "run").iterdir()} == {
         "decisions.csv",
