@@ -161,7 +161,7 @@ class Live:
         if interrupt:
             for process in [self.process, *self.process.children()]:  # as a terminal does
                 process.send_signal(2)
-        assert self.process.wait(PATIENCE_S) == 0, self.log
+        assert self.process.wait(3 * PATIENCE_S) == 0, self.log  # the rest of a session, and perhaps a training
         assert "Traceback" not in self.log
         return self.rows()
 
