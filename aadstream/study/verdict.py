@@ -31,7 +31,7 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
     name, outlook = best
     figures = f"With --controller {name}, expect {outlook_words(outlook)}. {BENEFIT_WORDS}"
     if outlook.helps and card.above_chance:
-        gaze = "" if card.shift_tested else " `aadstream evaluate` checks it for gaze."
+        gaze = "" if card.shift_tested else " `aadstream evaluate` checks the model for gaze."
         return True, f"This model helps, and is good enough to go live. {figures}{gaze}"
     if outlook.useless:
         return False, f"This model does NOT help. {figures} {_CHECK} Another --decoder may suit them better."
