@@ -101,14 +101,30 @@ def _merit(steer: Array, imagined: Posteriors, aims: Aims) -> float:
     return benefit(steer, imagined.sides, TUNING_DEPTH_DB, aims.caution) - cost
 
 
+def _is_sure(evidence: Evidence, caution: float) -> bool:
+    """Whether one ordinary window already gives the belief that warrants the full depth."""
+    return 2 * evidence.trusted**2 >= sure_log_odds(caution)
+
+
+def _holds_back(settings: ControllerSettings) -> bool:
+    return isinstance(settings, MarkovSettings) and settings.reach < 1
+
+
 def ranked(name: str, evidence: Sequence[Evidence], aims: Aims) -> Iterator[ControllerSettings]:
-    """The settings that keep to the limit in the imagined session, the most beneficial first."""
+    """The settings that keep to the limit in the imagined session, the most beneficial first.
+
+    For a sure listener, chains that reach the full depth go before all others. Holding back would only soften the
+    moment after a switch, and they would pay for that all the time.
+    """
     found = []
     suitable = [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]]
     for one in suitable or evidence:
         imagined = imagined_posteriors(one.surely(one.trusted), IMAGINED_MINUTES)
         for settings, steer in CANDIDATES[name](one, imagined, aims):
             found.append((_merit(steer, imagined, aims), settings, steer, imagined))
-    for _, settings, steer, imagined in sorted(found, key=lambda entry: -entry[0]):
+    found.sort(key=lambda entry: -entry[0])
+    if any(_is_sure(one, aims.caution) for one in suitable or evidence):
+        found.sort(key=lambda entry: _holds_back(entry[1]))
+    for _, settings, steer, imagined in found:
         if aims.allows(imagined, steer):
             yield settings

@@ -197,6 +197,13 @@ def test_the_outlook_asks_for_more_minutes_until_it_can_tell():
     assert found(0.0, 1).more_minutes and found(0.0, 10).useless and found(0.45, 4).helps
 
 
+@pytest.mark.parametrize("drift", [0.0, 0.4, 0.8])
+def test_a_sure_listener_gets_the_full_depth_also_where_the_quickest_chains_are_turned_down(drift):
+    evidence = Evidence(0.5, separation=2.5, error=0.3, spread=1.0, drift=drift)
+    best = list(tuning.ranked("markov", [evidence], tuning.Aims()))[:4]
+    assert [chain.reach for chain in best] == [1, 1, 1, 1]
+
+
 def test_calibration_undoes_overconfidence():
     some = posteriors(0.7)
     assert calibration_slope(3 * special.logit(some.p_left[0.25]), some.sides) == pytest.approx(1 / 3, rel=0.05)
