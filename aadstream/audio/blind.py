@@ -4,6 +4,7 @@ Spectra are `(microphones, bins, frames)`. Talker 0 is the left one, and talker 
 """
 
 import math
+from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -177,7 +178,7 @@ def _overlap(spectra: Array, filters: Array) -> float:
 class SelfFittingMasker(Masker):
     """Fits its own beams at fixed moments of the sound, so that any chunking and any machine give the same result.
 
-    Each fit runs in a thread while the next `LATE_S` of sound are processed. Then it is waited for.
+    The fits run in a thread. Each is used `LATE_S` after its sound, and is waited for if it is not ready by then.
     """
 
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
@@ -185,41 +186,48 @@ class SelfFittingMasker(Masker):
         self._fitter = BlindFitter(beams)
         self._block_frames = block_frames
         self._recent = RingBuffer(round(MEMORY_S * beams.rate_hz), beams.inputs, np.float32)
-        self._running_fit: Future[Array | None] | None = None
-        self._position = 0
-        self._next_step = round(FIRST_S * beams.rate_hz)
+        self._thread = ThreadPoolExecutor(1)
+        self._fits: deque[Future[Array | None]] = deque()
+        self._foreseen = 0
+        self._processed = 0
+        self._every = round(EVERY_S * beams.rate_hz)
+        self._next_fit = round(FIRST_S * beams.rate_hz)
+        self._next_use = self._next_fit + round(LATE_S * beams.rate_hz)
 
     def _fit(self, microphones: Array, position: int) -> Array | None:
         filters = self._fitter.fit(microphones, position)
         return None if filters is None else partition(filters, self._block_frames)
 
-    def _step(self) -> None:
-        """Start a fit, or use the one that was started."""
-        if self._running_fit is None:
-            sound = self._recent.latest(len(self._recent)).copy()
-            thread = ThreadPoolExecutor(1)
-            self._running_fit = thread.submit(self._fit, sound, self._position - len(sound))
-            thread.shutdown(wait=False)  # it ends with this fit
-            wait_s = LATE_S
-        else:
-            spectra = self._running_fit.result()
-            self._running_fit = None
-            if spectra is not None:
-                self.fade_to(spectra)
-            wait_s = EVERY_S - LATE_S
-        self._next_step += round(wait_s * self._beams.rate_hz)
+    def foresee(self, microphones: Array) -> None:
+        """Start the fits that this block completes.
+
+        A caller who has the sound early may give every block here before `process`. That only saves waiting.
+        """
+        while len(microphones):
+            piece = microphones[: self._next_fit - self._foreseen]
+            microphones = microphones[len(piece) :]
+            self._recent.write(piece)
+            self._foreseen += len(piece)
+            if self._foreseen == self._next_fit:
+                sound = self._recent.latest(len(self._recent)).copy()
+                self._fits.append(self._thread.submit(self._fit, sound, self._foreseen - len(sound)))
+                self._next_fit += self._every
 
     def process(self, microphones: Array) -> Array:
+        if self._foreseen == self._processed:
+            self.foresee(microphones)
         outputs: list[Array] = []
         gains = []
         while not outputs or len(microphones):
-            piece = microphones[: self._next_step - self._position]
+            piece = microphones[: self._next_use - self._processed]
             microphones = microphones[len(piece) :]
             outputs.append(super().process(piece))
             gains.append(self._bands.gains)
-            self._recent.write(piece)
-            self._position += len(piece)
-            if self._position == self._next_step:
-                self._step()
+            self._processed += len(piece)
+            if self._processed == self._next_use:
+                spectra = self._fits.popleft().result()
+                if spectra is not None:
+                    self.fade_to(spectra)
+                self._next_use += self._every
         self._bands.gains = np.concatenate(gains)
         return np.concatenate(outputs)

@@ -11,6 +11,7 @@ from scipy import fft
 from aadstream.ahead import ahead
 from aadstream.audio.aid import HearingAid
 from aadstream.audio.beams import TO_TALKERS
+from aadstream.audio.blind import SelfFittingMasker
 from aadstream.audio.envelope import Envelope, sample_envelopes
 from aadstream.audio.measures import BenefitMeter, Splitter
 from aadstream.audio.steering import Steering
@@ -59,13 +60,21 @@ def render(
     names = ("all", "steered", "bypassed") if (track["depth_db"] == 0).any() else ("all",)
     meters = {name: BenefitMeter(rate_hz) for name in names}
     clips = Clips(rate_hz, sound.beamformer)
-    for index, (parts, _) in enumerate(ahead(take, len(starts))):
+
+    def next_block() -> tuple[list[Array], Array]:
+        parts, _ = take()
+        microphones = sum(parts[1:], parts[0])
+        if isinstance(aid.steering.separator, SelfFittingMasker):
+            aid.steering.separator.foresee(microphones)
+        return parts, microphones
+
+    for index, (parts, microphones) in enumerate(ahead(next_block, len(starts))):
         start = index * block
         if index % 32 == 0:
             progress("Rendering the sound", start / total)
         steer = float(steers[index])
         aid.depth_db = float(depths_db[index])
-        ears = aid.process(sum(parts[1:], parts[0]), steer)[: total - start]
+        ears = aid.process(microphones, steer)[: total - start]
         if write:
             write(ears)
         if splitter:

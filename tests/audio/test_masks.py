@@ -13,7 +13,7 @@ from aadstream.acoustics.room import Room
 from aadstream.acoustics.scene import Scene
 from aadstream.acoustics.talkers import Passage, dry_talkers
 from aadstream.audio.beams import BEAMFORMERS
-from aadstream.audio.blind import BlindFitter, _Spectrogram
+from aadstream.audio.blind import BlindFitter, SelfFittingMasker, _Spectrogram
 from aadstream.audio.convolve import Convolver, partition
 from aadstream.audio.mask import Masker
 from aadstream.audio.measures import Splitter
@@ -180,3 +180,12 @@ def test_a_slow_fit_gives_the_same_sound_as_a_quick_one(monkeypatch):
     quick = through()
     monkeypatch.setattr(BlindFitter, "fit", slow_fit)
     np.testing.assert_array_equal(through(), quick)
+
+
+def test_sound_that_is_foreseen_gives_the_same_beams():
+    beams, blocks = BEAMFORMERS["adaptive"](SCENE), np.array_split(sum(talkers(16))[: 8 * RATE], 37)
+    plain, early = SelfFittingMasker(beams, 1024), SelfFittingMasker(beams, 1024)
+    for block in blocks:
+        early.foresee(block)
+    for block in blocks:
+        np.testing.assert_array_equal(early.process(block), plain.process(block))
