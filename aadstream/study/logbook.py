@@ -25,8 +25,13 @@ COLUMNS = (
     *("reason", "recording", "start_s", "stop_s"),
 )
 CHANGED = "changed_settings"
-LATER_COLUMNS = "benefit", "ignored_share", CHANGED
-"""These follow the ratings. Folders of version 0.1.0 get them when they are resumed."""
+LATER_COLUMNS = (
+    *("benefit", "ignored_share", CHANGED, "switch_latency_s", "position", "heard_before"),
+    *("left_file", "right_file", "offset_s", "seconds", "switch_s"),
+    *("snr", "balance", "angles", "depth", "staircase_db", "lowered_db"),
+    *("words", "words_repeated", "words_correct", "output_delay_ms"),
+)
+"""These follow the ratings, and the user's own come last. Folders of version 0.1.0 get them when they are resumed."""
 SKIPPED, KILLED = "skipped", "the session was killed"
 
 
@@ -91,7 +96,11 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return csv_text(value) if isinstance(value, str) else f"{round(value, 4):.10g}"
+    if not isinstance(value, str):
+        return f"{round(value, 4) + 0:.10g}"  # adding 0 takes the sign off a negative zero
+    if re.fullmatch(r"[+-]?\d+([.,]\d+)?", value):  # no spreadsheet takes a plain number for a formula
+        return value
+    return csv_text(value)
 
 
 class Logbook:
@@ -102,7 +111,7 @@ class Logbook:
         self._plan = plan
         self._changes = "; ".join(changes)
         ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
-        self._columns = [*COLUMNS, *ratings, *LATER_COLUMNS]
+        self._columns = [*COLUMNS, *ratings, *LATER_COLUMNS, *plan["trials"][0]["copied"]]
         self._recording = (part / "session.xdf").relative_to(folder).as_posix()
         killed = read_plan(folder).get("under_way") if (folder / PLAN).exists() else None
         if not (folder / TRIALS).exists():

@@ -3,15 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from aadstream.errors import InputError, check_range, choose
-from aadstream.settings.groups import BeamSettings
+from aadstream.settings.groups import BeamSettings, SceneSettings
 from aadstream.signals import SIDES, Side
+from aadstream.study.staircase import Adaptive
 
 STEERINGS = ("decoded", "off", "oracle", "sham")
 SIGNS = {"left": 1, "right": -1, None: 0}
 MOST_OPTIONS = 9
-"""Answers are given with the keys 1 to 9."""
+"""A question has no more answers than this."""
+
+
+@dataclass(frozen=True)
+class OwnScene:
+    """What a trial or a condition states of its scene. A trial goes before its condition, and that before the study."""
+
+    snr: float | None = None
+    balance: float | None = None
+    angles: tuple[float, float] | None = None
+    depth: float | None = None
+
+    def __post_init__(self) -> None:
+        stated = self.stated
+        BeamSettings(depth=stated.pop("depth", 0.0))  # these check the ranges
+        SceneSettings(**stated)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -19,6 +40,8 @@ class Condition:
     steering: str
     controller: str
     beams: BeamSettings
+    scene: OwnScene = OwnScene()
+    """Its depth is that of `beams`."""
 
     def __post_init__(self) -> None:
         choose("steering", self.steering, dict.fromkeys(STEERINGS))
@@ -56,6 +79,7 @@ class Texts:
     proceed: str = "Press the space bar to go on."
     answer: str = "Type the number, and then press Enter."
     done: str = "Finished. Thank you."
+    repeat: str = "Please repeat what you heard."
 
 
 @dataclass(frozen=True)
@@ -74,11 +98,21 @@ class CuedTrial:
     correct: str = ""
     remark: str = ""
     """Added to the marker of its cue."""
+    scene: OwnScene = OwnScene()
+    words: str = ""
+    """What the participant is to repeat."""
+    copied: dict[str, str] = field(default_factory=dict, hash=False)
+    """The table's further columns, by their names in the results."""
 
     @property
     def side(self) -> Side | None:
         """The one that is cued first. None in a free trial."""
         return next((side for side in SIDES if side == self.attend), None)
+
+    @property
+    def section(self) -> tuple[str, bool]:
+        """There is a break wherever this changes."""
+        return self.block, self.practice
 
 
 @dataclass(frozen=True)
@@ -90,13 +124,27 @@ class Protocol:
     ratings: tuple[Rating, ...] = ()
     texts: Texts = field(default_factory=Texts)
     blind: bool = False
+    lead_in_s: float = 0.0
+    """The noise plays alone for so long before the talkers."""
+    adaptive: Adaptive | None = None
+    shuffle: bool = False
+    order: tuple[int, ...] = ()
+    """The trials' numbers as one participant hears them. If it is empty, they keep the table's order."""
+
+    @property
+    def schedule(self) -> list[CuedTrial]:
+        if not self.order:
+            return list(self.trials)
+        return [self.trials[number - 1] for number in self.order]
 
     @property
     def asks(self) -> bool:
-        """Whether it needs the participant's keyboard."""
-        return bool(self.ratings) or any(trial.question or trial.attend == "free" for trial in self.trials)
+        """Whether it needs the pages, for the participant's keys or the experimenter's ticks."""
+        if self.ratings:
+            return True
+        return any(trial.question or trial.words or trial.attend == "free" for trial in self.trials)
 
     @property
     def minutes(self) -> float:
         """Without the time for answers and breaks."""
-        return sum(self.cue_s + trial.seconds + self.rest_s for trial in self.trials) / 60
+        return sum(self.cue_s + self.lead_in_s + trial.seconds + self.rest_s for trial in self.trials) / 60
