@@ -31,6 +31,38 @@ _COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/[AV]$)|```")  # but not a spread
 _END = "\x01"  # which no text file holds
 _HEADER_WITHIN = 50
 _BLANK = {"", "n/a", "na", "nan", "-", "none", "null"}
+_TRUE_AND_FALSE = (  # as spreadsheets save them in their languages, and as people type them
+    ("true", "false"),
+    ("wahr", "falsch"),
+    ("vrai", "faux"),
+    ("verdadero", "falso"),
+    ("verdadeiro", "falso"),
+    ("vero", "falso"),
+    ("waar", "onwaar"),
+    ("sand", "falsk"),
+    ("sann", "usann"),
+    ("sant", "falskt"),
+    ("tosi", "epätosi"),
+    ("prawda", "fałsz"),
+    ("pravda", "nepravda"),
+    ("igaz", "hamis"),
+    ("doğru", "yanliş"),
+    ("истина", "ложь"),
+    ("yes", "no"),
+    ("y", "n"),
+    ("ja", "nein"),
+    ("ja", "nee"),
+    ("ja", "nej"),
+    ("oui", "non"),
+    ("sí", "no"),
+    ("sì", "no"),
+    ("si", "no"),
+    ("sim", "não"),
+    ("1", "0"),
+    ("1.0", "0.0"),
+    ("1,0", "0,0"),
+    ("x", ""),
+)
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*([a-z% ]*)°?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
@@ -95,6 +127,18 @@ class Table:
 
     def blank(self, row: Row, column: str) -> bool:
         return row.cells.get(column, "").lower() in _BLANK
+
+    def truth(self, row: Row, column: str) -> bool:
+        """A cell that says true or false, in any of a spreadsheet's languages. A blank cell is false."""
+        if self.blank(row, column):
+            return False
+        cell = row.cells[column]
+        for true, false in _TRUE_AND_FALSE:
+            if cell.upper() == true.upper():
+                return True
+            if cell.upper() == false.upper():
+                return False
+        raise self.error(row, f"{column} is {cell[:40]!r}. Write true, or leave it empty.")
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
