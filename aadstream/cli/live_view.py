@@ -20,6 +20,7 @@ _CUES: dict[str, str] = {
     Activity.REST: "rest",
     Activity.WAITING: "waiting for Start",
     Activity.QUESTION: "answering",
+    Activity.REPEATING: "tick the words",
 }
 
 

@@ -74,12 +74,11 @@ class SessionControls:
         while self._changes:
             self._changes.popleft()()
 
-    def mark(self, text: str) -> float:
-        """Returns its time in the run."""
-        now_s = lsl.local_clock()
-        self._outlets.events.push_sample([text], now_s)
-        self._recorder.marker(OWN_MARKERS, now_s, [text])
-        return now_s - self._clock.zero_s
+    def mark(self, text: str, time_s: float) -> None:
+        """At this time in the run."""
+        stamp_s = self._clock.zero_s + time_s
+        self._outlets.events.push_sample([text], stamp_s)
+        self._recorder.marker(OWN_MARKERS, stamp_s, [text])
 
     def obey(self, command: Command) -> None:
         if self.stage:
@@ -98,4 +97,4 @@ class SessionControls:
             case _:
                 return
         self._player.set_depth(0.0 if self.bypass else self.depth_db)
-        self.mark(marker)
+        self.mark(marker, self._clock.now_s())

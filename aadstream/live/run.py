@@ -51,13 +51,13 @@ def finish(session: LiveSession, heard: Heard | None = None) -> Run:
         replace(t, stop_s=min(t.stop_s, source.last_s + 1e-3)) for t in recorder.trials if t.start_s < source.last_s
     ]
     if heard is None:
-        limited = counts.limited_frames / max(1, recorder.sound_frames)
+        limited = counts.limited_frames / max(1, recorder.sound.wav.frames)
         heard = Heard(player.rate_hz, limited_share=limited, pattern_db=player.sound.pattern_db())
         heard.guarded_s = counts.guarded_frames / player.rate_hz
-        heard.clips = recorder.clips.by_name()
-        heard.clips_start_s = recorder.clips.start_s
+        heard.clips = recorder.sound.clips.by_name()
+        heard.clips_start_s = recorder.sound.clips.start_s
     calibration = player.sound.calibration
-    (mean_db, most_db) = recorder.levels.levels_db() or (None, None)
+    (mean_db, most_db) = recorder.sound.levels.levels_db() or (None, None)
     facts = session.facts | {
         "levels": calibration and {"mean_db_spl": mean_db, "highest_db_spl": most_db, **plain(calibration)},
         "eeg_gaps": source.gaps,

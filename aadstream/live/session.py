@@ -133,6 +133,7 @@ def open_session(
             worker.begin(folder)
         simulated = amplifier.header.notes.get("simulated") == "true"
         facts = start_facts(_mode(settings, models, stage), amplifier.header.name, simulated, models, settings)
+        facts["output_delay_ms"] = player.output_delay_ms
         write_start(folder, facts)
         recorder = Recorder(folder, player, clock, labels, scoring=bool(scores), warnings=warnings)
         parts.callback(recorder.close)

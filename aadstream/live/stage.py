@@ -24,6 +24,7 @@ class Activity(StrEnum):
     FREE = "free"
     FIXATE = "fixate"
     QUESTION = "question"
+    REPEATING = "repeating"
     REST = "rest"
     WAITING = "waiting"
     DONE = "done"
@@ -52,3 +53,5 @@ class Stage:
     condition: str = ""
     blind: bool = False
     view: View = field(default_factory=View)
+    words: tuple[str, ...] = ()
+    """Those that the experimenter is to tick, while the participant repeats them."""

@@ -24,7 +24,9 @@ from aadstream.live.commands import (
     SetBypass,
     SetDepth,
     SetLabel,
+    Shown,
     SpaceBar,
+    WordsTicked,
 )
 
 PAGE = Path(__file__).with_name("static")
@@ -40,22 +42,34 @@ HISTORY = 700
 """Updates kept for a page that opens late: a little over a minute."""
 
 
-def _parsed(text: str) -> tuple[Any, Any]:
-    """A message's name and value, or None for both."""
+def _parsed(text: str) -> tuple[Any, Any, float | None]:
+    """A message's name and value, or None for both. A third item is the page's time, in milliseconds since 1970."""
     try:
-        name, value = json.loads(text)
+        name, value, *more = json.loads(text)
     except (ValueError, TypeError, RecursionError):
-        return None, None
-    return name, value
+        return None, None, None
+    if more and isinstance(more[0], int | float) and 0 < more[0] < 1e15:
+        return name, value, more[0] / 1e3
+    return name, value, None
+
+
+def _whole_numbers(value: Any) -> list[int]:
+    """From a text that has nothing but those, between spaces."""
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,9}( [0-9]{1,9})*", value):
+        return [int(word) for word in value.split()]
+    return []
 
 
 def parse_command(text: str) -> Command | None:
-    """What the experimenter's page may send."""
-    name, value = _parsed(text)
+    """What the experimenter's page may send: `words` has the view's number, and the places of the ticked words."""
+    name, value, _ = _parsed(text)
     if name == "mark" and value in ("left", "right", "stop"):
         return SetLabel(value)
     if name in list(Button):
         return Button(name)
+    if name == "words" and _whole_numbers(value):
+        view_number, *places = _whole_numbers(value)
+        return WordsTicked(view_number, frozenset(places))
     if not (isinstance(value, int | float) and 0 <= value <= 120):
         return None
     if name == "depth":
@@ -65,16 +79,16 @@ def parse_command(text: str) -> Command | None:
 
 def parse_key(text: str) -> Command | None:
     """What the participant's page may send: `answer` has the view's number, the option and the milliseconds."""
-    name, value = _parsed(text)
+    name, value, page_s = _parsed(text)
     if name == "report" and value in ("left", "right"):
-        return ArrowKey(value)
-    if not isinstance(value, str):
-        return None
-    if name == "proceed" and re.fullmatch("[0-9]{1,9}", value):
-        return SpaceBar(int(value))
-    if name == "answer" and re.fullmatch("[0-9]{1,9} [0-9]{1,3} [0-9]{1,9}", value):
-        view_number, option, took_ms = map(int, value.split())
-        return Answer(view_number, option, took_ms / 1e3)
+        return ArrowKey(value, page_s)
+    match name, _whole_numbers(value):
+        case "shown", [view_number]:
+            return Shown(view_number, page_s)
+        case "proceed", [view_number]:
+            return SpaceBar(view_number)
+        case "answer", [view_number, option, took_ms]:
+            return Answer(view_number, option, took_ms / 1e3, page_s)
     return None
 
 
@@ -104,6 +118,9 @@ class Server:
             with contextlib.suppress(asyncio.QueueFull):  # a page that does not keep up misses updates
                 if changed or not participant:
                     queue.put_nowait(json.dumps(view) if participant else text)
+
+    def _count_pages(self) -> None:
+        self._pipe.send(PagesOpen(len(self._pages), participants=sum(self._pages.values())))
 
     def app(self) -> web.Application:
         @web.middleware
@@ -146,7 +163,7 @@ class Server:
 
         self._pages[queue] = participant
         parse = parse_key if participant else parse_command
-        self._pipe.send(PagesOpen(len(self._pages)))
+        self._count_pages()
         sender = asyncio.create_task(send())
         try:
             async for received in page:
@@ -156,7 +173,7 @@ class Server:
             del self._pages[queue]
             sender.cancel()
             with contextlib.suppress(OSError):
-                self._pipe.send(PagesOpen(len(self._pages)))
+                self._count_pages()
         return page
 
 

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from aadstream.acoustics.scene import Scene
 from aadstream.acoustics.sofa import unit_vectors
 from aadstream.acoustics.talkers import Passage
 from aadstream.acoustics.turns import Turns, read_turns
-from aadstream.audio.aid import AidSettings
+from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.beams import BEAMFORMERS, AnyBeams
 from aadstream.audio.measures import beam_pattern_db
 from aadstream.devices.headphones import Calibration
@@ -55,6 +56,11 @@ class Sound:
                 "speech harder to follow than no processing at all. das-mask and adaptive keep both talkers' places."
             )
         return cautions
+
+    @cached_property
+    def delay_s(self) -> float:
+        """From the microphones to the sound device."""
+        return HearingAid(self.beams, self.aid, fitted_apart=True).delay_frames / self.beams.rate_hz
 
     def pattern_db(self) -> Array | None:
         """Each beam's gain towards `PATTERN_AZIMUTHS_DEG`, where the head that it works on is known."""

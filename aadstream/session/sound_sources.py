@@ -31,14 +31,16 @@ class Mix(NamedTuple):
     gains: tuple[float, ...]
     powers: tuple[float, ...]
     """At the front microphones, with those gains."""
-    loudest_power: float
-    """What one ear gets if the loudest moments of all parts fall together."""
+    loudest_powers: tuple[float, ...]
+    """At the louder ear, in each part's loudest moment."""
 
     def scaled(self, factors: Sequence[float]) -> "Mix":
-        """With each part's power multiplied by its factor."""
-        gains = tuple(gain * math.sqrt(factor) for gain, factor in zip(self.gains, factors, strict=True))
-        powers = tuple(power * factor for power, factor in zip(self.powers, factors, strict=True))
-        return Mix(self.passage, gains, powers, self.loudest_power * max(factors))
+        """With each part's power multiplied by its factor. Without noise, a third factor is passed over."""
+        each = np.array(factors[: len(self.gains)])
+        gains = np.sqrt(each) * self.gains
+        powers = each * self.powers
+        loudest_powers = each * self.loudest_powers
+        return Mix(self.passage, tuple(gains.tolist()), tuple(powers.tolist()), tuple(loudest_powers.tolist()))
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,17 @@ class RenderedTalkers:
 
     @property
     def loudest_dbfs(self) -> float:
-        return decibels(max(mix.loudest_power for mix in self.mixes))
+        """What one ear gets if the loudest moments of all parts fall together."""
+        return decibels(max(sum(mix.loudest_powers) for mix in self.mixes))
 
     @property
     def talker_power(self) -> float:
         """Of the average talker at the front microphones, before the balance."""
         return float(np.mean([mix.powers[:2] for mix in self.mixes] / _balance(self.balance_db)))
 
-    def only(self, index: int) -> "RenderedTalkers":
-        """One of a protocol's passages, which all begin at 0 s."""
-        return replace(self, mixes=(self.mixes[index],))
+    def only(self, index: int, factors: Sequence[float]) -> "RenderedTalkers":
+        """One of a protocol's passages, with these factors on the powers of its parts."""
+        return replace(self, mixes=(self.mixes[index].scaled(factors),))
 
     def at_power(self, power: float) -> "RenderedTalkers":
         """With every talker at this power at the front microphones, before the balance. The noise goes along."""
@@ -71,7 +74,7 @@ class RenderedTalkers:
         for mix in self.mixes:
             talkers = np.array(mix.powers[:2]) / _balance(self.balance_db)
             factors = [*(power / talkers), power / talkers.mean()]
-            mixes.append(mix.scaled(factors[: len(mix.gains)]))
+            mixes.append(mix.scaled(factors))
         return replace(self, mixes=tuple(mixes))
 
     def open(self, block_frames: int, start_s: float = 0.0) -> Take:
@@ -119,14 +122,14 @@ def _mix(passage: Passage, scene: Scene, settings: SceneSettings, noise: Array |
         powers[side] = at_each_ear.mean()
         loudest[side] = at_each_ear.max() * voice.level.loudest_power / voice.level.power
     gains = tuple(np.sqrt(balance).tolist())
-    talkers = Mix(passage, gains, tuple((balance * powers).tolist()), float(balance @ loudest))
+    talkers = Mix(passage, gains, tuple((balance * powers).tolist()), tuple((balance * loudest).tolist()))
     if noise is None:
         return talkers
     snr_db = DEFAULT_SNR_DB if settings.snr is None else settings.snr
     noise_power = float(powers.mean() / 10 ** (snr_db / 10))
     noise_gain = math.sqrt(noise_power / _noise_power(noise, passage, scene.rate_hz))
-    loudest_power = talkers.loudest_power + noise_power * 10 ** (NOISE_PEAKS_DB / 10)
-    return Mix(passage, (*talkers.gains, noise_gain), (*talkers.powers, noise_power), loudest_power)
+    loudest_powers = (*talkers.loudest_powers, noise_power * 10 ** (NOISE_PEAKS_DB / 10))
+    return Mix(passage, (*talkers.gains, noise_gain), (*talkers.powers, noise_power), loudest_powers)
 
 
 def render_talkers(

@@ -1,18 +1,36 @@
-"""Gives each trial a condition, from the participant's ID alone."""
+"""Gives each trial a condition and a place in the session, from the participant's ID alone."""
 
+import itertools
 import random
 import re
 import zlib
 from collections import Counter
 from dataclasses import replace
 
-from aadstream.study.protocol import Protocol
+from aadstream.study.protocol import CuedTrial, Protocol
+
+_BEFORE_THE_NUMBER = ("p|pp|vp|sub|subj|subject|participant|listener|id", "s")
+"""The likeliest first, since an s may also stand for a session or a site."""
 
 
 def participant_number(participant: str) -> int:
-    """The ID's last digits, so that P01, P02... follow each other. Any other ID gives a number of its own."""
+    """So that P01, P02... follow each other, also as P01_s1 or site2_P01. An ID with no digits gets any number."""
+    for words in _BEFORE_THE_NUMBER:
+        match = re.search(rf"(?<![a-z])(?:{words})[-_ ]?(\d+)", participant.lower())
+        if match:
+            return int(match[1])
     digits = re.findall(r"\d+", participant)
     return int(digits[-1]) if digits else zlib.crc32(participant.encode())
+
+
+def _shuffled(trials: list[CuedTrial], participant: str) -> tuple[int, ...]:
+    """The trials' numbers. Each block keeps its place."""
+    chance = random.Random(participant)
+    order = []
+    for _, block in itertools.groupby(trials, key=lambda trial: trial.section):
+        numbers = [trial.number for trial in block]
+        order += sorted(numbers, key=lambda _: chance.random())  # unlike `shuffle`, the same in every Python
+    return tuple(order)
 
 
 def balanced(protocol: Protocol, participant: str) -> Protocol:
@@ -37,4 +55,5 @@ def balanced(protocol: Protocol, participant: str) -> Protocol:
             counts.update([(trial.attend, place), ("", place)])
             trial = replace(trial, condition=names[(place + step) % len(names)])
         trials.append(trial)
-    return replace(protocol, trials=tuple(trials))
+    order = _shuffled(trials, participant) if protocol.shuffle else ()
+    return replace(protocol, trials=tuple(trials), order=order)

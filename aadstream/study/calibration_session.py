@@ -18,11 +18,12 @@ from aadstream.settings.learning import Plan
 from aadstream.settings.session_file import SessionSettings
 from aadstream.signals import Array
 from aadstream.study import calibration
-from aadstream.study.conduct import conduct, prepare_sounds
+from aadstream.study.conduct import conduct
 from aadstream.study.each_alone import FIT_FILES, record_each_alone, write_each_alone
 from aadstream.study.model_check import check_model
 from aadstream.study.place import new_place
 from aadstream.study.rehearsal import Rehearsal
+from aadstream.study.scenes import prepare_sounds
 from aadstream.study.verdict import judge
 
 if TYPE_CHECKING:

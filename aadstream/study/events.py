@@ -16,7 +16,7 @@ class Tick:
     """The EEG is arriving and the sound device works."""
     sound_ready: bool = True
     played_s: float = 0.0
-    """Of the trial's sound."""
+    """Of the trial's talkers. It is below 0 while the noise leads in."""
     fault: str = ""
     """What has spoilt the trial that is playing."""
 
@@ -32,6 +32,15 @@ Event = Tick | Stop | ProtocolCommand
 @dataclass(frozen=True)
 class Mark:
     """Put this into the recording and on the LSL stream of events."""
+
+    text: str
+    page_s: float | None = None
+    """When the page took the key that it stands for."""
+
+
+@dataclass(frozen=True)
+class MarkView:
+    """As `Mark`, but at the moment at which the page shows the new view."""
 
     text: str
 
@@ -55,9 +64,10 @@ class StartSound:
 
 @dataclass(frozen=True)
 class Attend:
-    """From now on, this side is the label."""
+    """From now on, this side is the label. It is timed by what caused it: the speech, a new cue, or a key."""
 
     side: Side
+    page_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -75,4 +85,4 @@ class EndTrial:
     answers: dict[str, object] = field(default_factory=dict)
 
 
-Action = Mark | Warn | BeginTrial | StartSound | Attend | StopSound | EndTrial
+Action = Mark | MarkView | Warn | BeginTrial | StartSound | Attend | StopSound | EndTrial

@@ -15,8 +15,8 @@ from aadstream.session.sound import Sound
 from aadstream.session.sound_sources import RenderedTalkers
 from aadstream.settings.groups import BeamSettings, DeviceSettings
 from aadstream.settings.session_file import SessionSettings
-from aadstream.study.conduct import prepare_sounds
-from aadstream.study.protocol import Condition, Protocol
+from aadstream.study.protocol import Protocol
+from aadstream.study.scenes import TrialScene, loudest_scene, prepare_sounds
 
 _BLOCK = 16384
 
@@ -40,10 +40,10 @@ def _at_the_ears(source: RenderedTalkers) -> RenderedTalkers:
     return replace(source, filters=filters, noise=None if source.noise is None else source.noise[:, :2])
 
 
-def trial_level(sound: Sound, index: int) -> TrialLevel:
+def trial_level(sound: Sound, index: int, scene: TrialScene) -> TrialLevel:
     """Of one of the sound's passages. Its beams must not be the ideal ones, which have no microphones."""
     assert isinstance(sound.source, RenderedTalkers)
-    source = _at_the_ears(sound.source.only(index))
+    source = _at_the_ears(sound.source.only(index, scene.part_factors))
     full_scale_db = sound.calibration.full_scale_db if sound.calibration else (0.0, 0.0)
     output = OutputStage(sound.aid, source.rate_hz, _BLOCK)
     meter = LevelMeter(source.rate_hz, full_scale_db)
@@ -55,7 +55,7 @@ def trial_level(sound: Sound, index: int) -> TrialLevel:
     mean_db, highest_db = meter.levels_db() or (-np.inf, -np.inf)
     offset_db = min(full_scale_db) + sound.aid.gain_db
     return TrialLevel(
-        parts_db=tuple(decibels(power) + offset_db for power in source.mixes[0].powers),
+        parts_db=tuple(decibels(power) + offset_db for power in source.mixes[0].powers if power > 0),
         mean_db=mean_db,
         highest_db=highest_db,
         ceiling_share=output.ceiling.limited_frames / frames if output.ceiling else 0.0,
@@ -81,10 +81,11 @@ def check_levels(
     """The unit of the levels, and each trial's. It refuses all that a session would."""
     output = _planned_output(settings.devices)
     prepare_sounds(protocol, settings, output, warnings)
-    plain_beams = replace(protocol, conditions={"": Condition("off", "", BeamSettings())})
-    (sound,), _ = prepare_sounds(plain_beams, settings, output, warnings)
+    plain_beams = {name: replace(condition, beams=BeamSettings()) for name, condition in protocol.conditions.items()}
+    sounds, which = prepare_sounds(replace(protocol, conditions=plain_beams), settings, output, warnings)
     levels = []
-    for index in range(len(protocol.trials)):
+    for index, trial in enumerate(protocol.trials):
         progress("Measuring each trial's level", index / len(protocol.trials))
-        levels.append(trial_level(sound, index))
-    return f"dB SPL on {output.device}" if sound.calibration else "dB of full scale, with no calibration", levels
+        scene = loudest_scene(protocol, trial, settings.sound.scene)
+        levels.append(trial_level(sounds[which[trial.number]], index, scene))
+    return f"dB SPL on {output.device}" if sounds[0].calibration else "dB of full scale, with no calibration", levels

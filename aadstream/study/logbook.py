@@ -108,10 +108,11 @@ class Logbook:
 
     def __init__(self, folder: Path, part: Path, plan: dict[str, Any], changes: Sequence[str] = ()) -> None:
         self._folder = folder
-        self._plan = plan
+        self.plan = plan
         self._changes = "; ".join(changes)
         ratings = [name for one in plan["ratings"] for name in (one["name"], f"{one['name']}_rt_s")]
-        self._columns = [*COLUMNS, *ratings, *LATER_COLUMNS, *plan["trials"][0]["copied"]]
+        copied = plan["trials"][0].get("copied", ())
+        self._columns = list(dict.fromkeys([*COLUMNS, *ratings, *LATER_COLUMNS, *copied]))
         self._recording = (part / "session.xdf").relative_to(folder).as_posix()
         killed = read_plan(folder).get("under_way") if (folder / PLAN).exists() else None
         if not (folder / TRIALS).exists():
@@ -141,24 +142,27 @@ class Logbook:
             file.flush()
             os.fsync(file.fileno())
 
+    def rows(self) -> list[dict[str, str]]:
+        return read_rows(self._folder)
+
+    def was_heard(self, trial: int) -> bool:
+        """Whether its talkers have played before. Of a killed try that is not known, so it counts."""
+        tries = [row for row in self.rows() if row["trial"] == str(trial)]
+        return any(row["start_s"] or row["reason"] == KILLED for row in tries)
+
     def began(self, values: Mapping[str, Any]) -> None:
-        under_way = {
-            "recording": self._recording,
-            "rows": len(read_rows(self._folder)),
-            CHANGED: self._changes,
-            **values,
-        }
-        write_json(self._folder / PLAN, self._plan | {"under_way": under_way})
+        under_way = {"recording": self._recording, "rows": len(self.rows()), CHANGED: self._changes, **values}
+        write_json(self._folder / PLAN, self.plan | {"under_way": under_way})
 
     def ended(self, values: Mapping[str, Any]) -> None:
         values = {
-            "participant": self._plan["participant"],
+            "participant": self.plan["participant"],
             "recording": self._recording,
             CHANGED: self._changes,
             **values,
         }
         self._append([_cell(values.get(name)) for name in self._columns])
-        write_json(self._folder / PLAN, self._plan)
+        write_json(self._folder / PLAN, self.plan)
 
 
 def finished(folder: Path) -> set[int]:

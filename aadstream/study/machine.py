@@ -2,7 +2,7 @@
 
 It has no clock, thread, file or sound: `director.py` supplies those. A trial that goes well passes through
 
-    WAITING (at the start, and for a break) > RECOVERING (if need be) > CUE > LISTENING > ASKING > REST
+    WAITING (at the start, and for a break) > RECOVERING (if need be) > CUE > LISTENING > SCORING > ASKING > REST
 """
 
 from collections import Counter, deque
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from aadstream.live.commands import Answer, ArrowKey, Button, PagesOpen, SpaceBar
+from aadstream.live.commands import Answer, ArrowKey, Button, PagesOpen, SpaceBar, WordsTicked
 from aadstream.live.stage import Activity, Stage, View, ViewKind
 from aadstream.signals import Side
 from aadstream.study.events import (
@@ -20,6 +20,7 @@ from aadstream.study.events import (
     EndTrial,
     Event,
     Mark,
+    MarkView,
     StartSound,
     Stop,
     StopSound,
@@ -45,13 +46,15 @@ class Phase(Enum):
     """Until the EEG and the sound device work."""
     CUE = auto()
     LISTENING = auto()
+    SCORING = auto()
+    """The participant repeats the words, and the experimenter ticks them."""
     ASKING = auto()
     REST = auto()
     FAREWELL = auto()
     ENDED = auto()
 
 
-IN_A_TRIAL = Phase.CUE, Phase.LISTENING, Phase.ASKING
+IN_A_TRIAL = Phase.CUE, Phase.LISTENING, Phase.SCORING, Phase.ASKING
 """In these, the first of the waiting trials has begun, and has no row yet."""
 
 
@@ -62,10 +65,6 @@ class Wait:
     page_seen: bool
     opens_block: bool
     """It is the instructions or a break, which the participant may end too."""
-
-
-def block_of(trial: CuedTrial) -> tuple[str, bool]:
-    return trial.block, trial.practice
 
 
 class ProtocolMachine:
@@ -112,9 +111,11 @@ class ProtocolMachine:
                 self._end_wait()
             case Answer(number) if self._is_shown(ViewKind.CHOICE, number):
                 self._answer(event)
-            case ArrowKey(side) if self.stage.view.kind is ViewKind.FREE and side != self._side:
-                self._actions.append(Mark(f"report={side}"))
-                self._attend(side)
+            case WordsTicked(number) if self.phase is Phase.SCORING and number == self.stage.view.number:
+                self._score(event.places)
+            case ArrowKey(side, page_s) if self.stage.view.kind is ViewKind.FREE and side != self._side:
+                self._actions.append(Mark(f"report={side}", page_s))
+                self._attend(side, page_s)
         return self._actions
 
     def _tick(self, tick: Tick) -> None:
@@ -148,7 +149,7 @@ class ProtocolMachine:
 
     def _show(self, cue: Activity, kind: ViewKind, text: str, options: tuple[str, ...] = (), hint: str = "") -> None:
         view = View(kind, text, options, hint, self._texts.language, self.stage.view.number + 1)
-        self.stage = replace(self.stage, cue=cue, view=view)
+        self.stage = replace(self.stage, cue=cue, view=view, words=())
 
     def _is_shown(self, kind: ViewKind, view_number: int) -> bool:
         return self.stage.view.kind is kind and self.stage.view.number == view_number
@@ -170,7 +171,7 @@ class ProtocolMachine:
 
     def _end_wait(self) -> None:
         if self._wait.opens_block:
-            self._open_block = block_of(self.waiting[0])
+            self._open_block = self.waiting[0].section
         self._next_trial()
 
     def _next_trial(self) -> None:
@@ -179,11 +180,12 @@ class ProtocolMachine:
         if not self.waiting:
             self._enter(Phase.FAREWELL)
             self._show(Activity.DONE, ViewKind.TEXT, self._texts.done)
-        elif block_of(self.waiting[0]) != self._open_block:
+        elif self.waiting[0].section != self._open_block:
             self._wait_for_start(self._texts.pause, 0.0, opens_block=True)
         else:
             self._enter(Phase.RECOVERING)
-            self.stage = replace(self.stage, note=f"trial {self.waiting[0].number} of {self.stage.trials}")
+            position = self._protocol.position(self.waiting[0])
+            self.stage = replace(self.stage, note=f"trial {position} of {self.stage.trials}")
 
     # A trial
 
@@ -196,43 +198,65 @@ class ProtocolMachine:
         self._actions.append(BeginTrial(trial))
         self._actions.append(Mark(f"trial={trial.number}"))
         self._actions.append(Mark(f"condition={trial.condition}"))
-        self._actions.append(Mark(f"cue {trial.attend}{trial.remark}"))
+        self._actions.append(MarkView(f"cue {trial.attend}{trial.remark}"))
         hint = self._texts.practice if trial.practice else ""
         self._show(Activity(trial.attend), ViewKind.TEXT, getattr(self._texts, trial.attend), hint=hint)
 
-    def _attend(self, side: Side) -> None:
+    def _attend(self, side: Side, page_s: float | None = None) -> None:
         self._side = side
-        self._actions.append(Attend(side))
+        self._actions.append(Attend(side, page_s))
 
     def _play(self) -> None:
         cued_side = self.waiting[0].side
         self._enter(Phase.LISTENING)
         self._show(Activity.FIXATE, ViewKind.CROSS if cued_side else ViewKind.FREE, "+")
         self._actions.append(StartSound())
-        if cued_side:
+        if cued_side and not self._protocol.lead_in_s:
             self._attend(cued_side)
 
     def _listen(self, played_s: float) -> None:
         trial = self.waiting[0]
-        if trial.switch_s is not None and played_s >= trial.switch_s and not self._switched:
+        if played_s < 0:
+            return
+        if trial.side and self._side is None:  # the lead-in is over
+            self._attend(trial.side)
+        elif trial.switch_s is not None and played_s >= trial.switch_s and not self._switched:
             self._switched = True
             other: Side = "right" if self._side == "left" else "left"
-            self._actions.append(Mark(f"cue {other}"))
+            self._actions.append(MarkView(f"cue {other}"))
             self._show(Activity(other), ViewKind.TEXT, getattr(self._texts, other))
             self._attend(other)
         elif played_s >= trial.seconds:
             self._actions.append(StopSound())
-            self._questions = deque(questions_after(trial, self._protocol))
-            self._enter(Phase.ASKING)
-            self._ask_or_complete()
+            if trial.words:
+                self._ask_for_words(trial)
+            else:
+                self._begin_asking()
         elif self.stage.cue is not Activity.FIXATE and played_s >= (trial.switch_s or 0) + self._protocol.cue_s:
             self._show(Activity.FIXATE, ViewKind.CROSS, "+")
+
+    def _ask_for_words(self, trial: CuedTrial) -> None:
+        self._enter(Phase.SCORING)
+        self._show(Activity.REPEATING, ViewKind.TEXT, self._texts.repeat)
+        self.stage = replace(self.stage, words=tuple(trial.words.split()))
+
+    def _score(self, places: frozenset[int]) -> None:
+        words = self.stage.words
+        repeated = [word for place, word in enumerate(words) if place in places]
+        self._actions.append(Mark(f"words={len(repeated)}/{len(words)}"))
+        self._answers |= {"words_repeated": " ".join(repeated), "words_correct": len(repeated) / len(words)}
+        self._begin_asking()
+
+    def _begin_asking(self) -> None:
+        self._questions = deque(questions_after(self.waiting[0], self._protocol))
+        self._enter(Phase.ASKING)
+        self._ask_or_complete()
 
     def _ask_or_complete(self) -> None:
         if self._questions:
             question = self._questions[0]
             if question.marker:
-                self._actions.append(Mark(question.marker))
+                self._actions.append(MarkView(question.marker))
             options = tuple(f"{option.number}|{option.words}" for option in question.options)
             self._show(Activity.QUESTION, ViewKind.CHOICE, question.text, options, self._texts.answer)
             return
@@ -246,7 +270,7 @@ class ProtocolMachine:
         question = self._questions[0]
         if answer.option < len(question.options):
             chosen = question.options[answer.option]
-            self._actions.append(Mark(chosen.marker))
+            self._actions.append(Mark(chosen.marker, answer.page_s))
             self._answers |= chosen.columns | {question.time_column: answer.took_s}
             self._questions.popleft()
             self._ask_or_complete()
@@ -263,7 +287,7 @@ class ProtocolMachine:
 
     def _press(self, button: Button) -> None:
         """During a trial, a button acts on that trial. Between trials, Repeat means the last and Skip the next."""
-        if button is Button.PAUSE and self.phase in (Phase.WAITING, Phase.ASKING):
+        if button is Button.PAUSE and self.phase in (Phase.WAITING, Phase.SCORING, Phase.ASKING):
             return
         in_a_trial = self.phase in IN_A_TRIAL
         self._leave_trial(_REASONS[button])
@@ -286,10 +310,11 @@ class ProtocolMachine:
 
     def _interrupt(self, fault: str) -> None:
         number = self.waiting[0].number
+        position = self._protocol.position(self.waiting[0])
         self._leave_trial(fault)
         self._actions.append(Mark(f"interrupted={fault}"))
-        self._actions.append(Warn(f"Trial {number} was interrupted: {fault.rstrip('.')}."))
-        self.stage = replace(self.stage, note=f"trial {number} was interrupted: start it again, or skip it")
+        self._actions.append(Warn(f"Trial {position} was interrupted: {fault.rstrip('.')}."))
+        self.stage = replace(self.stage, note=f"trial {position} was interrupted: start it again, or skip it")
         self._faults[number] += 1
         if not self._pages and self._faults[number] >= MOST_TRIES:
             self.waiting.popleft()

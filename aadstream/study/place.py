@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from aadstream.errors import InputError
+from aadstream.schema import plain
 from aadstream.session.folder import RunFolder
 from aadstream.settings.session_file import SessionSettings
 from aadstream.study import logbook
-from aadstream.study.protocol import CuedTrial, Protocol
+from aadstream.study.protocol import CuedTrial, OwnScene, Protocol
 from aadstream.study.setup import COPIES, SETUP, Setup
+
+_NO_SCENE = plain(OwnScene())
+"""Plans of version 0.1.0 have no scenes."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ def new_place(protocol: Protocol, participant: str, settings: SessionSettings, a
     out = RunFolder(settings.run, settings.inputs(), (*also, SETUP, COPIES))
     if (folder / logbook.TRIALS).exists() and not has_plan:
         raise InputError(f"{folder} has a {logbook.TRIALS} that aadstream did not write. Choose another --out.")
-    return Place(folder, out, logbook.describe(protocol, participant), list(protocol.trials))
+    return Place(folder, out, logbook.describe(protocol, participant), protocol.schedule)
 
 
 def _conditions(plan: dict[str, Any], without: Collection[str]) -> dict[str, Any]:
@@ -41,8 +45,14 @@ def _conditions(plan: dict[str, Any], without: Collection[str]) -> dict[str, Any
     found = {}
     for name, condition in plan["conditions"].items():
         keys = condition.get("beams", {}) | condition
+        keys.setdefault("scene", _NO_SCENE)
         found[name] = {key: value for key, value in keys.items() if key not in (*without, "beams")}
     return found
+
+
+def _trials(plan: dict[str, Any]) -> list[dict[str, Any]]:
+    """Without the columns that are only copied, which may be corrected in the middle of a study."""
+    return [{"scene": _NO_SCENE, "words": ""} | trial | {"copied": None} for trial in plan["trials"]]
 
 
 def resumed_place(protocol: Protocol, participant: str, settings: SessionSettings, changed: Collection[str]) -> Place:
@@ -50,13 +60,19 @@ def resumed_place(protocol: Protocol, participant: str, settings: SessionSetting
     folder = settings.needs("out")
     plan = logbook.describe(protocol, participant)
     earlier = logbook.read_plan(folder)
-    differs = {key: earlier[key] != plan[key] for key in ("trials", "ratings")}
-    differs["conditions"] = _conditions(earlier, changed) != _conditions(plan, changed)
-    for key in differs:
-        if differs[key]:
-            raise InputError(f"{folder} was begun with other {key}. Resume it as it was, or choose another --out.")
+    differs = {
+        "other trials": _trials(earlier) != _trials(plan),
+        "other ratings": earlier["ratings"] != plan["ratings"],
+        "other conditions": _conditions(earlier, changed) != _conditions(plan, changed),
+        "another lead_in_seconds": earlier.get("lead_in_s", 0.0) != plan["lead_in_s"],
+        "another [adaptive]": earlier.get("adaptive") != plan["adaptive"],
+        "another setting of shuffle": earlier.get("order", []) != plan["order"],
+    }
+    for what in differs:
+        if differs[what]:
+            raise InputError(f"{folder} was begun with {what}. Resume it as it was, or choose another --out.")
     done = logbook.finished(folder)
     last = logbook.parts(folder)[-1]
     number = 2 if last == folder else int(last.name.removeprefix("part-")) + 1
     part = RunFolder(replace(settings.run, out=folder / f"part-{number}", force=False), ())
-    return Place(folder, part, plan, [trial for trial in protocol.trials if trial.number not in done])
+    return Place(folder, part, plan, [trial for trial in protocol.schedule if trial.number not in done])

@@ -36,10 +36,22 @@ def new_study(path: Path, participant: str, flags: dict[str, Any], rehearsal: bo
     return Study(participant, balanced(protocol, participant), settings, set(with_alternatives(flags)), rehearsal)
 
 
+def _with_planned_conditions(protocol: Protocol, plan: dict[str, Any]) -> Protocol:
+    """Version 0.1.0 read some IDs as other numbers, so the conditions are not dealt out again."""
+    planned = {trial["number"]: trial["condition"] for trial in plan["trials"]}
+    trials = []
+    for trial in protocol.trials:
+        if not trial.condition and planned.get(trial.number) in protocol.conditions:
+            trial = replace(trial, condition=planned[trial.number])
+        trials.append(trial)
+    return replace(protocol, trials=tuple(trials))
+
+
 def resumed_study(asked: Study, path: Path, flags: dict[str, Any], change: bool, warnings: Warnings) -> Study:
     """The study as it was run in its folder. `asked` has only the study file and today's flags."""
     folder = asked.settings.needs("out")
-    participant = logbook.read_plan(folder)["participant"]
+    plan = logbook.read_plan(folder)
+    participant = plan["participant"]
     if not participant or asked.participant not in ("", participant):
         raise InputError(f"{folder} was begun with another participant. Resume it as it was, or choose another --out.")
     if logbook.finished(folder) >= {trial.number for trial in asked.protocol.trials}:
@@ -47,7 +59,8 @@ def resumed_study(asked: Study, path: Path, flags: dict[str, Any], change: bool,
     resumption = Resumption(folder, change)
     protocol, settings = read_study(path, flags, resumption.settings(asked.settings, asked.typed, warnings))
     rehearsal = asked.rehearsal or resumption.earlier.rehearsal
-    return Study(participant, balanced(protocol, participant), settings, asked.typed, rehearsal, resumption)
+    protocol = balanced(_with_planned_conditions(protocol, plan), participant)
+    return Study(participant, protocol, settings, asked.typed, rehearsal, resumption)
 
 
 def with_demo_model(study: Study) -> Study:

@@ -14,6 +14,7 @@ STEERINGS = ("decoded", "off", "oracle", "sham")
 SIGNS = {"left": 1, "right": -1, None: 0}
 MOST_OPTIONS = 9
 """A question has no more answers than this."""
+MOST_WORDS = 100
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,10 @@ class Protocol:
         if not self.order:
             return list(self.trials)
         return [self.trials[number - 1] for number in self.order]
+
+    def position(self, trial: CuedTrial) -> int:
+        """In the schedule, counted from 1."""
+        return self.order.index(trial.number) + 1 if self.order else trial.number
 
     @property
     def asks(self) -> bool:

@@ -62,7 +62,7 @@ class Step(NamedTuple):
 
 
 def steps_of(plan: Mapping[str, Any], rows: Sequence[Mapping[str, str]]) -> list[Step]:
-    """From `study.json`, and those rows of `trials.csv` that belong to one staircase. It passes over unfinished ones."""
+    """From `study.json`, and the rows of `trials.csv` that belong to one staircase. Unfinished ones are left out."""
     steps = []
     for row in rows:
         if row["completed"] != "true" or not row.get("staircase_db"):

@@ -1,15 +1,15 @@
 """What steers the sound in one trial, and the figures of what was heard."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from aadstream.decoding.decisions import Decision
-from aadstream.live.sound.player import Player
 from aadstream.session.outcome import figures
 from aadstream.session.track import Row, Track
 from aadstream.signals import NEUTRAL, Array, Side
-from aadstream.study.protocol import SIGNS, Condition
+from aadstream.study.protocol import SIGNS
 
 LOST_S = 1.0
 """A trial in which the EEG, the decoder or the sound fails for longer than this is interrupted."""
@@ -20,14 +20,23 @@ class TrialSteering:
     """The loop calls `steer` at each hop. The director sets `side`, `started` and `playing`."""
 
     def __init__(
-        self, condition: Condition, side: Side | None, sham: Array | None, player: Player, hop_s: float
+        self,
+        steering: str,
+        side: Side | None,
+        *,
+        depth_db: float,
+        sham: Array | None,
+        spoken_s: Callable[[], float],
+        hop_s: float,
     ) -> None:
+        """`spoken_s` tells for how long the talkers have played, which is below 0 while the noise leads in."""
         self.side = side
         self.started = False
         self.playing = False
-        self._condition = condition
+        self._steering = steering
+        self._depth_db = depth_db
         self._sham = sham
-        self._player = player
+        self._spoken_s = spoken_s
         self._hop_s = hop_s
         self._rows: list[Row] = []
         self._sides: list[int] = []
@@ -36,19 +45,19 @@ class TrialSteering:
 
     def _wanted(self, decision: Decision) -> float:
         if self._sham is not None:
-            hop = round(self._player.played_s / self._hop_s) if self.started else 0
+            hop = round(max(0.0, self._spoken_s()) / self._hop_s) if self.started else 0
             return float(self._sham[min(hop, len(self._sham) - 1)])
-        if self._condition.steering == "decoded":
+        if self._steering == "decoded":
             return decision.steer
-        if self._condition.steering == "oracle":
+        if self._steering == "oracle":
             return _ORACLE_STEERS[self.side]
         return NEUTRAL
 
     def steer(self, decision: Decision) -> float:
         steer = self._wanted(decision)
-        if self.playing:
+        if self.playing and self._spoken_s() >= 0:
             self._sides.append(SIGNS[self.side])
-            self._rows.append(Row(decision, self._condition.beams.depth, steer))
+            self._rows.append(Row(decision, self._depth_db, steer))
             if decision.status in ("stale", "gap"):
                 self._last_fault = decision.detail
                 self._lost_s += self._hop_s
@@ -69,4 +78,4 @@ class TrialSteering:
         track.extend(self._rows)
         found = figures(track, np.array(self._sides[: len(track)], np.int8))
         names = "accuracy", "benefit", "attended_share", "ignored_share", "false_switches_per_min"
-        return {name: found[name] for name in names}
+        return {name: found[name] for name in names} | {"switch_latency_s": found["switch_s"]}

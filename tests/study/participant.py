@@ -7,9 +7,12 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-from tests.rig import PATIENCE_S, address
+from tests.rig import PATIENCE_S, address, until
 
 _SEEN = "return [document.body.dataset.kind, cue.textContent, options.children.length, document.body.innerText]"
+_TO_DO = """const get = (id) => document.getElementById(id);
+const words = [...get("words").children].map((button) => button.textContent);
+return [!get("scoring").hidden, !get("protocol").hidden && !get("start").disabled, words];"""
 
 
 def trial_rows(folder):
@@ -61,3 +64,26 @@ def lean_db(folder, row, talkers, offset_s=0.0):
         return 10 * np.log10(np.median(heard[plain] / own[plain])) if plain.sum() > 8 else np.nan
 
     return np.array([gain_db(left, right, at) - gain_db(right, left, at) for at in range(0, left.shape[1] - 24, 25)])
+
+
+def tick_words(browser, live, count_for):
+    """As the experimenter: starts, and ticks the first `count_for(words)` of each sentence, until that gives None."""
+    browser.get(address(live)[0])
+    since = time.monotonic()
+    while live.process.poll() is None:
+        assert time.monotonic() < since + PATIENCE_S, live.log
+        scoring, waiting, words = browser.execute_script(_TO_DO)
+        if scoring:
+            count = count_for(words)
+            if count is None:
+                return
+            rows = len(trial_rows(live.folder))
+            for button in browser.find_elements("css selector", "#words button")[:count]:
+                button.click()
+            browser.find_element("id", "scored").click()
+            until(lambda rows=rows: len(trial_rows(live.folder)) > rows)
+            until(lambda words=words: live.process.poll() is not None or browser.execute_script(_TO_DO)[2] != words)
+            since = time.monotonic()
+        elif waiting:
+            browser.execute_script("document.getElementById('start').click()")
+        time.sleep(0.05)

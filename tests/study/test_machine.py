@@ -5,11 +5,11 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from aadstream.live.commands import Answer, ArrowKey, Button, PagesOpen, SpaceBar
+from aadstream.live.commands import Answer, ArrowKey, Button, PagesOpen, SpaceBar, WordsTicked
 from aadstream.live.stage import ViewKind
 from aadstream.settings.groups import BeamSettings
 from aadstream.shipped import DEMO_TALKERS
-from aadstream.study.events import Attend, BeginTrial, EndTrial, Mark, StartSound, Stop, StopSound, Tick
+from aadstream.study.events import Attend, BeginTrial, EndTrial, Mark, MarkView, StartSound, Stop, StopSound, Tick
 from aadstream.study.logbook import SKIPPED
 from aadstream.study.machine import MOST_TRIES, Phase, ProtocolMachine
 from aadstream.study.protocol import Condition, CuedTrial, Protocol, Rating
@@ -17,12 +17,12 @@ from aadstream.study.protocol import Condition, CuedTrial, Protocol, Rating
 CONDITIONS = {"off": Condition("off", "markov", BeamSettings())}
 
 
-def protocol_of(*trials, ratings=()):
+def protocol_of(*trials, ratings=(), lead_in_s=0.0):
     trials = [
         CuedTrial(number, DEMO_TALKERS, **{"attend": "left", "seconds": 4, "condition": "off"} | keys)
         for number, keys in enumerate(trials, 1)
     ]
-    return Protocol(tuple(trials), CONDITIONS, 1.0, 1.0, ratings)
+    return Protocol(tuple(trials), CONDITIONS, 1.0, 1.0, ratings, lead_in_s=lead_in_s)
 
 
 class Session:
@@ -31,13 +31,13 @@ class Session:
     def __init__(self, protocol, waiting=None):
         self.machine = ProtocolMachine(protocol, waiting or protocol.trials, has_page=True)
         self.actions, self.views = [], [self.machine.stage.view]
-        self.time_s, self.started_s = 0.0, None
+        self.time_s, self.started_s, self.lead_in_s = 0.0, None, protocol.lead_in_s
 
     def send(self, event):
         actions = self.machine.handle(event)
         self.actions += actions
         if StartSound() in actions:
-            self.started_s = self.time_s
+            self.started_s = self.time_s + self.lead_in_s
         if self.machine.stage.view != self.views[-1]:
             self.views.append(self.machine.stage.view)
         return actions
@@ -51,6 +51,8 @@ class Session:
         view = self.machine.stage.view
         if view.kind is ViewKind.CHOICE:
             return self.send(Answer(view.number, 1, 0.25))
+        if self.machine.stage.words:
+            return self.send(WordsTicked(view.number, frozenset({0, 2, 9})))
         return self.send(Button.START) if self.machine.phase is Phase.WAITING else self.tick()
 
     def run_until(self, phase):
@@ -68,12 +70,23 @@ def test_a_trial_from_its_cue_to_its_rating():
     trial = session.actions[0].trial
     answers = {"answer": "he", "correct": True, "answer_rt_s": 0.25, "effort": 4, "effort_rt_s": 0.25}
     assert session.actions == [
-        *(BeginTrial(trial), Mark("trial=1"), Mark("condition=off"), Mark("cue left")),
-        *(StartSound(), Attend("left"), Mark("cue right"), Attend("right"), StopSound()),
-        *(Mark("question=Who?"), Mark("answer=he"), Mark("rating effort=4"), EndTrial(trial, "", answers)),
+        *(BeginTrial(trial), Mark("trial=1"), Mark("condition=off"), MarkView("cue left")),
+        *(StartSound(), Attend("left"), MarkView("cue right"), Attend("right"), StopSound()),
+        *(MarkView("question=Who?"), Mark("answer=he"), Mark("rating effort=4"), EndTrial(trial, "", answers)),
     ]
     shown = ["Listen left", "+", "Listen right", "+", "Who?", "How hard?", "Rest", "Finished. Thank you."]
     assert [view.text for view in session.views[1:]] == shown and session.views[6].options == ("3|easy", "4|", "5|")
+
+
+def test_the_label_waits_for_the_talkers_and_only_the_experimenter_sees_the_words():
+    session = Session(protocol_of({"words": "one cat one dog"}, lead_in_s=2))
+    session.run_until(Phase.LISTENING)
+    assert [session.tick(1.5), session.tick(0.5)] == [[], [Attend("left")]]
+    session.run_until(Phase.SCORING)
+    assert session.send(WordsTicked(session.machine.stage.view.number - 1, frozenset())) == []
+    session.run_until(Phase.ENDED)
+    assert session.actions[-1].answers == {"words_repeated": "one one", "words_correct": 0.5}
+    assert "cat" not in str(session.views) and session.machine.stage.words == ()
 
 
 @pytest.mark.parametrize("button", [Button.SKIP, Button.PAUSE])
@@ -95,16 +108,16 @@ def test_with_nobody_there_it_starts_by_itself_and_gives_up_on_a_trial_that_keep
 
 TRIALS = st.fixed_dictionaries(
     {"block": st.sampled_from("AB"), "practice": st.booleans()},
-    optional={"attend": st.sampled_from(["right", "free"]), "question": st.just("Who?")},
+    optional={"attend": st.sampled_from(["right", "free"]), "question": st.just("Who?"), "words": st.just("a b c")},
 ).map(lambda keys: keys | {"answers": ("a", "b")})
 
 
 class AnyOrder(RuleBasedStateMachine):
     """Keeps a logbook of its own from the machine's actions, and checks each action against it."""
 
-    @initialize(trials=st.lists(TRIALS, min_size=1, max_size=5))
-    def begin(self, trials):
-        self.protocol = protocol_of(*trials)
+    @initialize(trials=st.lists(TRIALS, min_size=1, max_size=5), lead_in_s=st.sampled_from([0, 1]))
+    def begin(self, trials, lead_in_s):
+        self.protocol = protocol_of(*trials, lead_in_s=lead_in_s)
         self.rows, self.repeats_asked = [], 0
         self.open(self.protocol.trials)
 
@@ -175,6 +188,7 @@ class AnyOrder(RuleBasedStateMachine):
                 assert not self.playing
                 assert action.trial == self.under_way or (self.under_way, action.reason) == (None, SKIPPED)
                 assert action.reason or ("answer" in action.answers) == bool(action.trial.question)
+                assert action.reason or ("words_correct" in action.answers) == bool(action.trial.words)
                 self.rows.append((action.trial.number, action.reason))
                 self.under_way = None
         self.checked = len(self.session.actions)

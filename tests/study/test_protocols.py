@@ -36,6 +36,19 @@ def write_study(folder, rows, columns="", keys=""):
         ("left,5,Who?,a|b,c", ",question,answers,correct", "", ["none of a | b"]),
         ("left,5,Who?,a", ",question,answers", "", ["2 to 9"]),
         ("left,5,Who?", ",questoin", "", ["'question'"]),
+        ("left,5,2", ",start_s", "", ["'start_s'", "'offset_s'"]),
+        ("left,5,2", ",TMR (dB)", "", ["'balance'"]),
+        ("left,5,-10", ",Gain", "", ["'Gain'", "study file"]),
+        ("left,5,-99", ",snr", "", ["line 2", "-99"]),
+        ("left,5,60", ",angles", "", ["line 2", "60|-60"]),
+        ("left,5,-60|60", ",angles", "", ["line 2", "left talker first"]),
+        ("left,5", "", "lead_in_seconds = 1", ["no noise"]),
+        ("left,5", "", '[adaptive]\nvariable = "snr"', ["Trial 1", "words"]),
+        ("left,5,a,3", ",words,snr", '[adaptive]\nvariable = "snr"', ["Trial 1", "practice"]),
+        ("left,5,a", ",words", 'snr = 3\n[adaptive]\nvariable = "snr"', ["start"]),
+        ("free,5,a", ",words", '[adaptive]\nvariable = "balance"', ["free"]),
+        ("left,5,a", ",words", '[adaptive]\nvariable = "depth"', ["snr, balance"]),
+        ("left,5,?,a|b,a", ",question,answers,correct", '[adaptive]\nvariable = "snr"\ntarget = 0.5', ["guessing"]),
         ("left,5", "", "blnd = true", ["blind"]),
         ("left,5", "", "format = 99", ["99"]),
         ("left,5", "", '[conditions.a]\nsteering = "shame"', ["'a'", "sham"]),
@@ -65,14 +78,30 @@ def test_the_example_is_in_order_and_balanced(cli):
 def test_sham_steering_helps_as_often_as_it_harms(own):
     earlier = [Trace(CuedTrial(1, DEMO_TALKERS, "right", 6), "hmm", np.linspace(0.2, 0, 100))] * own
     earlier.append(Trace(CuedTrial(9, DEMO_TALKERS, "left", 6, switch_s=3), "hmm", np.linspace(1, 0, 100)))
-    sham, starts = Sham(3, earlier, 0), []
-    for trial, side in enumerate(["left", "left", "right", "left", "right", "right"], 2):
-        steer, origin = sham.make(trial, side, "hmm", 20, 1.0)
-        sham.count()
+    sham, shares = Sham(3), []
+    for trace in earlier:
+        sham.add(trace)
+    for number, side in enumerate(["left", "left", "right", "left", "right", "right"], 2):
+        trial = CuedTrial(number, DEMO_TALKERS, side, 20)
+        steer, origin = sham.make(trial, "hmm", 1.0)
+        sham.count(trial, steer)
         assert len(steer) == 321 and origin.startswith("trial 1" if own else "made up")
         assert np.abs(np.diff(steer)).max() < 0.2
-        starts.append((steer[0] > 0.5) == (side == "left"))
-    assert sum(starts) == 3
+        shares.append(np.mean(np.sign(steer - 0.5)) * (1 if side == "left" else -1))
+    assert np.abs(np.cumsum(shares)).max() <= 1 and abs(np.mean(shares)) < (0.001 if own else 0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_shams_even_out_also_if_the_listener_was_decoded_wrongly_or_the_cue_switches(seed):
+    sham, total = Sham(seed), 0.0
+    for number, (side, steer) in enumerate([("left", 0.0), ("right", 0.0), ("left", 1.0), ("right", 1.0)], 1):
+        sham.add(Trace(CuedTrial(number, DEMO_TALKERS, side, 6), "hmm", np.full(100, steer)))
+    for number, switch_s in enumerate([None, None, 2, 2, 18, 2, None, None], 10):
+        trial = CuedTrial(number, DEMO_TALKERS, "left", 20, switch_s=switch_s)
+        steer, _ = sham.make(trial, "hmm", 0.0)
+        sham.count(trial, steer)
+        total += np.mean((2 * steer - 1) * np.where(np.arange(321) / 16 < (switch_s or 99), 1, -1))
+        assert number % 2 == 0 or total == pytest.approx(0, abs=0.02)
 
 
 def test_a_killed_trial_and_a_torn_row_leave_a_whole_table(tmp_path):

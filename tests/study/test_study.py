@@ -13,12 +13,16 @@ import bids_validator_deno
 import mne_bids
 import numpy as np
 import pytest
+import soundfile
 from deno import find_deno_bin
+from scipy import signal
 
+from aadstream.recordings.sources import open_recording
+from aadstream.settings.groups import SourceSettings
 from aadstream.shipped import DEMO_TALKERS
 from aadstream.study.logbook import KILLED
 from tests.rig import Live, address, text, until
-from tests.study.participant import lean_db, take_part, trial_rows
+from tests.study.participant import lean_db, take_part, tick_words, trial_rows
 from tests.study.test_protocols import write_study
 from tests.support import decisions, summary
 
@@ -95,6 +99,47 @@ def test_from_rehearsal_through_a_kill_to_the_joint_report_and_bids(browser, jac
     trial = next(one for one in events if one["trial_type"] == "trial")
     assert (len(trial["left_sha256"]), trial["answer"], trial["effort"]) == (64, "'=he", "2")
     assert {"answer==he", "rating effort=2", "report=right"} <= {one["value"] for one in events}
+
+
+def test_a_staircase_follows_the_ticked_words_and_each_trial_is_where_its_row_says(browser, jack, tmp_path):
+    keys = """cue_seconds = 0.6
+rest_seconds = 0
+lead_in_seconds = 1
+block = 1024
+adaptive = { variable = "snr", start = 4, step = 6 }
+conditions = { off = { steering = "off" } }"""
+    rows = [f"left,2,a b c d{number},=x{number}" for number in range(4)]
+    counts = iter([4, 4, 1, 2])
+    with rehearsal(write_study(tmp_path, rows, ",words,list", keys), "P1", env=jack.env) as live:
+        tick_words(browser, live, lambda words: next(counts))
+        live.finish()
+    done = [row for row in trial_rows(live.folder) if row["completed"] == "true"]
+    assert [(row["snr"], row["lowered_db"]) for row in done] == [
+        ("4", "0"),
+        ("-2", "2"),
+        ("-8", "8"),
+        ("-5.75", "5.75"),
+    ]
+    assert (done[2]["words_repeated"], done[2]["list"], done[2]["left_file"]) == ("a", "'=x2", "left.flac")
+    assert float(done[0]["output_delay_ms"]) == pytest.approx(summary(live.folder)["output_delay_ms"], abs=0.001)
+
+    ears, rate_hz = soundfile.read(live.folder / "output.wav")
+    talker, talker_hz = soundfile.read(DEMO_TALKERS[0])
+    talker = signal.resample_poly(talker[: 2 * talker_hz], rate_hz, talker_hz)[: round(1.8 * rate_hz)]
+    above_the_pitch = signal.butter(4, 1000, "highpass", fs=rate_hz, output="sos")
+    talker = signal.sosfiltfilt(above_the_pitch, talker)
+    events = open_recording(live.folder / "session.xdf", SourceSettings()).events
+    noise_db, talker_db = [], []
+    for row in done:
+        start_s = float(row["start_s"])
+        assert min(abs(one.onset_s - start_s) for one in events if one.text == "left") < 0.0005
+        start, margin = round(start_s * rate_hz), rate_hz // 10
+        match = signal.correlate(ears[start - margin : start + len(talker) + margin, 0], talker, "valid")
+        assert abs(match.argmax() - margin) / rate_hz < 0.002
+        talker_db.append(20 * np.log10(match.max()))
+        noise_db.append(10 * np.log10(np.mean(ears[start - 8 * margin : start - margin] ** 2)))
+    assert np.diff(noise_db) == pytest.approx([4, 0, 0], abs=0.3)
+    assert np.diff(talker_db) == pytest.approx([-2, -6, 2.25], abs=1)
 
 
 def test_a_blind_experimenter_can_start_pause_repeat_and_skip(browser, tmp_path):

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from aadstream.adapting.adapting_loop import AdaptingLoop
-from aadstream.audio.aid import HearingAid
 from aadstream.control.metrics import Switching, measure_switching
 from aadstream.decoding.decisions import Decision
 from aadstream.live.recording.status import Display, Setup, Status
@@ -17,7 +16,9 @@ from aadstream.live.session import LiveSession
 from aadstream.recordings.labels import sides_at
 from aadstream.signals import NEUTRAL, Array
 
-SHOW_S, MEASURE_S = 0.1, 2.0
+SHOW_S = 0.1
+LOOK_S = 0.01
+MEASURE_S = 2.0
 LATE_MS, TRACES = 1000, 8
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def _blinded(status: Status) -> Status:
         output_db=None,
         delay_ms=None,
         depth_db=0.0,
+        limiting=False,
     )
 
 
@@ -50,6 +52,7 @@ class Monitor:
         self._recent: deque[Decision] = deque(maxlen=1024)
         self._delay_ms: float | None = None
         self._staged = stage is not None
+        self._shown_stage = stage
         self._blind = stage is not None and stage.blind
         self._traced = np.unique(np.linspace(0, len(self._card.channels) - 1, TRACES).astype(int))
         self._traces: deque[Array] = deque(maxlen=64)
@@ -73,12 +76,22 @@ class Monitor:
             display.begin(setup)
         finished = False
         while not finished:
-            finished = done.wait(SHOW_S)
+            finished = self._wait(done)
             status = self._status()
             self._narrate(status)
             for display in self._displays:
                 for command in display.update(status):
                     self._session.controls.obey(command)
+
+    def _wait(self, done: threading.Event) -> bool:
+        """Until the next update is due, or a protocol has something new to show. True if the session is done."""
+        if not self._staged:
+            return done.wait(SHOW_S)
+        for _ in range(round(SHOW_S / LOOK_S)):
+            if done.wait(LOOK_S) or self._session.controls.stage is not self._shown_stage:
+                break
+        self._shown_stage = self._session.controls.stage
+        return done.is_set()
 
     def _title(self) -> str:
         models = self._session.models
@@ -91,8 +104,8 @@ class Monitor:
     def _setup(self) -> Setup:
         sound = self._session.player.sound
         counts = self._session.player.counts
-        pattern_db = None if self._blind else sound.pattern_db()
-        chain_s = HearingAid(sound.beams, sound.aid).delay_frames / sound.beams.rate_hz
+        varies = len(self._session.player.sounds) > 1
+        pattern_db = None if self._blind or varies else sound.pattern_db()
         return Setup(
             title=self._title(),
             stream=self._session.source.stream.name,
@@ -100,7 +113,7 @@ class Monitor:
             positions=self._card.positions,
             angles_deg=sound.scene.angles_deg,
             pattern_db=None if pattern_db is None else pattern_db.round(1).tolist(),
-            audio_delay_ms=1e3 * (chain_s + counts.input_latency_s + counts.output_latency_s),
+            audio_delay_ms=1e3 * (sound.delay_s + counts.input_latency_s + counts.output_latency_s),
             warnings=tuple(self._warnings),
             traced=tuple(self._card.channels[index] for index in self._traced),
             level_unit="dB SPL" if sound.calibration else "dB FS, uncalibrated",
@@ -124,7 +137,7 @@ class Monitor:
         if self._limited_frames != session.player.counts.limited_frames:
             self._limited_frames = session.player.counts.limited_frames
             self._limited_s = now_s
-        output_db = recorder.levels.levels_db(-4)
+        output_db = recorder.sound.levels.levels_db(-4)
         estimated_accuracy = None
         if isinstance(session.decoder, AdaptingLoop):
             estimated_accuracy = session.decoder.fitting.learned.quality.accuracy()

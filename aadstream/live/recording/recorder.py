@@ -12,21 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from aadstream.audio.level_meter import LevelMeter
 from aadstream.decoding.decisions import STATUSES, Decision
 from aadstream.devices.amplifier import Amplifier
 from aadstream.devices.lsl import RunClock
 from aadstream.errors import Warnings
-from aadstream.files.appender import Appender, WavAppender
+from aadstream.files.appender import Appender
 from aadstream.live.recording.labeller import Labeller
-from aadstream.live.sound.audio_process import EARS, UNPROCESSED
+from aadstream.live.recording.sound_recorder import SoundRecorder
 from aadstream.live.sound.player import Player
 from aadstream.recordings.channels import Layout
 from aadstream.recordings.labels import Labels
 from aadstream.recordings.recording import Trial
 from aadstream.recordings.streaminfo import DECISIONS_TYPE, OWN_EVENTS, OWN_LABELS, StreamHeader, marker_header
 from aadstream.recordings.xdf.writer import FORMAT, XdfWriter
-from aadstream.session.clips import Clips
 from aadstream.session.scores import SCORES_HEADER, score_rows
 from aadstream.session.track import CSV_HEADER, Row, Track, csv_rows
 from aadstream.signals import ENVELOPE_CHANNELS, Array
@@ -49,7 +47,6 @@ class Recorder:
         self, folder: Path, player: Player, clock: RunClock, labels: Labels, scoring: bool, warnings: Warnings
     ) -> None:
         self.folder = folder
-        self._player = player
         self._clock = clock
         self._labels = labels
         self._warnings = warnings
@@ -59,9 +56,8 @@ class Recorder:
         self._scores = Appender(folder / "scores.csv") if scoring else None
         if self._scores:
             self._scores.append(SCORES_HEADER)
-        self._wav = WavAppender(folder / "output.wav", player.rate_hz)
-        self._heard = player.listen()
-        self._restarts_seen = -1
+        self.sound = SoundRecorder(folder / "output.wav", player, clock)
+        self._wav = self.sound.wav
         self._session = uuid.uuid4().hex
         self._ids: dict[object, int] = {}
         self._jobs: deque[Callable[[], None]] = deque()
@@ -72,9 +68,6 @@ class Recorder:
         self._held: list[Row] = []
         self.track = Track()
         self._labeller = Labeller(labels, warnings)
-        calibration = player.sound.calibration
-        self.levels = LevelMeter(player.rate_hz, calibration.full_scale_db if calibration else (0.0, 0.0))
-        self.clips = Clips(player.rate_hz, player.sound.beamformer)
         self.fault = ""
         """Why the files are not being written, while they are not."""
         self._closing = threading.Event()
@@ -177,20 +170,6 @@ class Recorder:
                 self._stream(DECISIONS), stamps_s, np.array([decision_values(row.decision) for row in rows])
             )
 
-    def _write_sound(self) -> None:
-        """Silence stands for the time before the sound began, or in which the device was gone."""
-        position = self._heard.position
-        rate_hz = self._player.rate_hz
-        rows = self._heard.take()
-        if len(rows) and self._restarts_seen != self._player.restarts:
-            self._restarts_seen = self._player.restarts
-            due = position + round((self._player.counts.zero_s - self._clock.perf_zero_s) * rate_hz)
-            while (missing := min(rate_hz, due - self._wav.frames)) > 0:
-                self._wav.append(np.zeros((missing, 2)))
-        self.clips.add(self._wav.frames, rows[:, UNPROCESSED], rows[:, EARS])
-        self.levels.add(rows[:, EARS])
-        self._wav.append(rows[:, EARS])
-
     def _files(self) -> list[Appender]:
         """The EEG first: it gets whatever room there is."""
         return [self._xdf.file, self._csv, *filter(None, [self._scores]), *self._wav.parts]
@@ -200,7 +179,7 @@ class Recorder:
             self._jobs.popleft()()
         self._write_eeg()
         self._write_rows()
-        self._write_sound()
+        self.sound.write()
         for file in self._files()[: -len(self._wav.parts)]:
             file.flush(sync)
         self._wav.flush(sync)
@@ -215,10 +194,6 @@ class Recorder:
                 self._flush(sync=not rounds % SYNC_EVERY)
             except Exception as error:  # one bad item must not end the recording of all the others
                 self.fault = f"recording failed ({error!r})"
-
-    @property
-    def sound_frames(self) -> int:
-        return self._wav.frames
 
     def _mark_table(self) -> None:
         """So that the file replays with its labels."""

@@ -39,14 +39,15 @@ class AudioLink:
 
     output: Output
     chains: tuple[tuple[AnyBeams, AidSettings], ...]
-    """One, unless a study's conditions have different beams."""
+    """One, unless a study's trials differ in their beams or angles."""
     block_frames: int
     controls: Any
     source: SharedRing | None
     """The microphones, then the dry talkers if they are known. None for an input device."""
     heard: SharedRing
     timings_ms: SharedRing
-    fitting: FitLink | None
+    fitting: dict[int, FitLink]
+    """For each chain whose beams are adaptive."""
     columns: tuple[int, ...]
     """The channel of an input device for each of the beams' inputs."""
 
@@ -72,7 +73,7 @@ class Callback:
         self._limited_before = link.controls.limited_frames
         self._guarded_before = link.controls.guarded_frames
         self._first = True
-        self._fits = 0
+        self._fits = dict.fromkeys(link.fitting, 0)
         self.stopped = threading.Event()
         self._warm_up()
 
@@ -85,11 +86,12 @@ class Callback:
             ears = aid.process(self._silence[:, : beams.inputs], 1.0)
             note_heard(ears, aid.steering.beams, _NO_FRAMES, out, np.zeros((1, 6), np.float32), 0)
         add_energy(self._silence, self._input_energy, self._input_products)
-        for ring in (link.source, link.heard, link.timings_ms, link.fitting and link.fitting.microphones):
+        for ring in (link.source, link.heard, link.timings_ms):
             if ring:
                 ring.rows.max()
-        if link.fitting:
-            link.fitting.places.max()
+        for fitting in link.fitting.values():
+            fitting.microphones.rows.max()
+            fitting.places.max()
 
     def duplex(self, microphones: Array | None, out: Array, frames: int, _time: object, status: object) -> None:
         started_s = time.perf_counter()
@@ -130,6 +132,9 @@ class Callback:
         if ring.written - position < frames:
             controls.dropouts += 1
             return None
+        if position == controls.start_frame:
+            controls.onset_frame = self._link.heard.written
+            controls.onset_of = controls.asked
         block = ring.read(position, frames)
         controls.source_frames = position + frames
         if self._gate != wanted:
@@ -143,7 +148,8 @@ class Callback:
         controls = self._link.controls
         if not frames == len(out) == link.block_frames:
             raise ValueError("The compiled loops would write past the end of a block of another length.")
-        aid = self._aids[controls.chain]
+        chain = controls.chain
+        aid = self._aids[chain]
         dry = _NO_FRAMES
         block = self._from_source(link.source, frames) if link.source else None
         if block is not None:
@@ -159,12 +165,13 @@ class Callback:
         if controls.heartbeat != self._heartbeat:
             self._heartbeat = controls.heartbeat
             self._heard_from_s = now_s
-        if link.fitting and link.fitting.beams is link.chains[controls.chain][0]:
-            link.fitting.microphones.write(microphones)
+        fitting = link.fitting.get(chain)
+        if fitting:
+            fitting.microphones.write(microphones)
             masker = aid.steering.separator
-            if self._fits != link.fitting.fits.value and isinstance(masker, Masker):
-                self._fits = link.fitting.fits.value
-                masker.fade_to(link.fitting.spectra(self._fits))
+            if self._fits[chain] != fitting.fits.value and isinstance(masker, Masker):
+                self._fits[chain] = fitting.fits.value
+                masker.fade_to(fitting.spectra(self._fits[chain]))
         aid.depth_db = controls.depth_db
         ears = aid.process(microphones, controls.steer if now_s - self._heard_from_s < HEARTBEAT_S else NEUTRAL)
         note_heard(ears, aid.steering.beams, dry, out, link.heard.rows, link.heard.written)
@@ -247,7 +254,8 @@ def feed(sources: Sequence[Any], ring: SharedRing, controls: Any, inputs: int) -
                 take = None
             if take is None:
                 source = sources[controls.chain]
-                source = source.only(controls.passage) if asked else source
+                if asked:
+                    source = source.only(controls.passage, list(controls.part_factors))
                 take = source.open(block, (ring.written - controls.answer_frame) / source.rate_hz)
             if ring.written + 2 * block - max(controls.source_frames, controls.answer_frame) > ring.capacity:
                 time.sleep(FEED_S / 2)

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import time
+from collections.abc import Sequence
 from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
@@ -23,7 +24,8 @@ class FitLink:
     """
 
     def __init__(self, beams: MaskBeams, block_frames: int) -> None:
-        self.beams, self.block_frames = beams, block_frames
+        self.beams = beams
+        self.block_frames = block_frames
         self.microphones = SharedRing(round((MEMORY_S + 4) * beams.rate_hz), beams.inputs)
         self._shape = (3, *partition(beams.unfitted(), block_frames).shape)
         self._memory: Any = RawArray(ctypes.c_float, int(np.prod(self._shape)))
@@ -38,17 +40,25 @@ class FitLink:
         return result
 
 
-def keep_fitting(link: FitLink) -> None:
+def keep_fitting(links: Sequence[FitLink]) -> None:
+    """A study may have several adaptive beams, of which only one at a time gets new sound."""
     threadpool_limits(1)
     if hasattr(os, "nice"):
         os.nice(15)
-    fitter, ring, rate_hz = BlindFitter(link.beams), link.microphones, link.beams.rate_hz
-    due = FIRST_S * rate_hz
+    fitters = [BlindFitter(link.beams) for link in links]
+    due_frames = [FIRST_S * link.beams.rate_hz for link in links]
     while True:
-        if (written := ring.written) < due:
-            time.sleep(0.1)
-            continue
-        due, count = written + EVERY_S * rate_hz, min(written, round(MEMORY_S * rate_hz))
-        if (filters := fitter.fit(ring.read(written - count, count).copy())) is not None:
-            link.spectra(link.fits.value + 1)[:] = partition(filters, link.block_frames)
-            link.fits.value += 1
+        for index, link in enumerate(links):
+            written = link.microphones.written
+            if written >= due_frames[index]:
+                due_frames[index] = written + EVERY_S * link.beams.rate_hz
+                _fit(fitters[index], link, written)
+        time.sleep(0.1)
+
+
+def _fit(fitter: BlindFitter, link: FitLink, written: int) -> None:
+    count = min(written, round(MEMORY_S * link.beams.rate_hz))
+    filters = fitter.fit(link.microphones.read(written - count, count).copy())
+    if filters is not None:
+        link.spectra(link.fits.value + 1)[:] = partition(filters, link.block_frames)
+        link.fits.value += 1

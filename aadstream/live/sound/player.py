@@ -33,7 +33,10 @@ def new_link(sounds: Sequence[Sound], output: Output, block_frames: int) -> Audi
     columns = max(one.beams.inputs for one in sounds)
     if isinstance(sound.source, RenderedTalkers):
         columns += 2  # for the dry talkers
-    adaptive = [one.beams for one in sounds if isinstance(one.beams, MaskBeams) and one.beams.adaptive]
+    fitting = {}
+    for chain, one in enumerate(sounds):
+        if isinstance(one.beams, MaskBeams) and one.beams.adaptive:
+            fitting[chain] = FitLink(one.beams, block_frames)
     return AudioLink(
         output=output,
         chains=tuple((one.beams, one.aid) for one in sounds),
@@ -42,16 +45,16 @@ def new_link(sounds: Sequence[Sound], output: Output, block_frames: int) -> Audi
         source=SharedRing(SOURCE_S * rate_hz, columns) if sound.source else None,
         heard=SharedRing(HEARD_S * rate_hz, 6),
         timings_ms=SharedRing(2**19, 1),
-        fitting=FitLink(adaptive[0], block_frames) if adaptive else None,
+        fitting=fitting,
         columns=sound.microphones.columns,
     )
 
 
 class Player:
-    """Running when it is built, and silent until `begin`. A study has one of `sounds` for each of its beamformers."""
+    """It runs once built, silent until `begin`. A study has one of `sounds` for each of its beams and angles."""
 
     def __init__(self, sounds: Sequence[Sound], output: Output, block_frames: int) -> None:
-        self._sounds = sounds
+        self.sounds = sounds
         sound = sounds[0]
         self.sound = sound
         self.output = output
@@ -62,6 +65,7 @@ class Player:
         self.fault = ""
         """Why there is no sound, while there is none."""
         self.restarts = 0
+        self._recent_zeros_s: list[float] = []
         self._input_check = InputCheck(sound.microphones.columns)
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -78,17 +82,20 @@ class Player:
         self._watcher.start()
 
     def _start_feeder(self) -> BaseProcess | None:
-        sources = [one.source for one in self._sounds]
-        inputs = max(one.beams.inputs for one in self._sounds)
+        sources = [one.source for one in self.sounds]
+        inputs = max(one.beams.inputs for one in self.sounds)
         return spawn("aad-source", feed, sources, self._link.source, self._controls, inputs) if sources[0] else None
 
     def _start_fitter(self) -> BaseProcess | None:
-        return spawn("aad-fitter", keep_fitting, self._link.fitting) if self._link.fitting else None
+        links = list(self._link.fitting.values())
+        return spawn("aad-fitter", keep_fitting, links) if links else None
 
     @property
     def fits(self) -> int | None:
         """How often adaptive beams were given new filters."""
-        return self._link.fitting.fits.value if self._link.fitting else None
+        if not self._link.fitting:
+            return None
+        return sum(link.fits.value for link in self._link.fitting.values())
 
     def _comes_up(self, callbacks: int) -> bool:
         deadline_s = time.monotonic() + START_S
@@ -113,8 +120,9 @@ class Player:
     def pause(self) -> None:
         self._controls.paused = 1
 
-    def prepare(self, sound: int, passage: int) -> None:
+    def prepare(self, sound: int, passage: int, part_factors: Sequence[float]) -> None:
         """While paused: have one of the passages made for one of the sounds. `play` it once it is `prepared`."""
+        self._controls.part_factors[:] = part_factors
         self._controls.chain = sound
         self._controls.passage = passage
         self._controls.asked += 1
@@ -127,9 +135,24 @@ class Player:
             ring and controls.answered == controls.asked and ring.written > controls.answer_frame + self.rate_hz
         )
 
-    def play(self) -> None:
-        self._controls.start_frame = self._controls.answer_frame
-        self._controls.paused = 0
+    def play(self) -> int | None:
+        """Waits for the passage to begin, and gives that frame among all that were heard. None if it does not."""
+        controls = self._controls
+        controls.start_frame = controls.answer_frame
+        controls.paused = 0
+        while controls.onset_of != controls.asked:
+            if self.fault or self._closing.wait(0.001):
+                return None
+        return int(controls.onset_frame)
+
+    @property
+    def paused(self) -> bool:
+        return bool(self._controls.paused)
+
+    @property
+    def zero_s(self) -> float:
+        """When frame 0 would have been made, by the last second's callbacks, on the clock of `time.perf_counter`."""
+        return float(np.median([*self._recent_zeros_s, self._controls.zero_s]))
 
     @property
     def played_s(self) -> float:
@@ -144,6 +167,11 @@ class Player:
         """When frame 0 left the headphones or reached real microphones, on the clock of `time.perf_counter`."""
         counts = self.counts
         return float(counts.zero_s + (counts.output_latency_s if self.sound.source else -counts.input_latency_s))
+
+    @property
+    def output_delay_ms(self) -> float | None:
+        """From `output.wav` to the headphones, as the device reports it."""
+        return 1e3 * self.counts.output_latency_s if self.output.device else None
 
     def input_warnings(self) -> list[str]:
         """If some of an input device's microphones have lately been silent, or seem to be in another order."""
@@ -164,6 +192,8 @@ class Player:
             if self._controls.callbacks != seen:
                 seen = self._controls.callbacks
                 seen_s = time.monotonic()
+                if self._link.heard.written:
+                    self._recent_zeros_s = [*self._recent_zeros_s[-7:], self._controls.zero_s]
                 source = self._link.source
                 dry = source is not None and source.written - self._controls.source_frames < self._link.block_frames
                 self.fault = "the sound source has stopped" if dry else ""
@@ -171,6 +201,7 @@ class Player:
                 # PortAudio lists devices only when it loads, so a new process is the way to find one again.
                 self.fault = "the sound device has stopped"
                 end(self._audio)
+                self._recent_zeros_s = []
                 self.restarts += 1
                 self._audio = spawn("aad-audio", play, self._link)
                 if not self._comes_up(seen):

@@ -23,6 +23,7 @@ class AudioControls(ctypes.Structure):
         ("chain", ctypes.c_int64),  # which of a study's beamformers is heard
         ("passage", ctypes.c_int64),  # which trial's sound the source is to make, and how often it was asked for one
         ("asked", ctypes.c_int64),
+        ("part_factors", ctypes.c_double * 3),  # on the powers of that trial's two talkers and its noise
         ("start_frame", ctypes.c_int64),
         ("stopping", ctypes.c_int64),
         # Written by the source process: the request that it is working on, and where that begins in its ring.
@@ -34,6 +35,8 @@ class AudioControls(ctypes.Structure):
         ("late", ctypes.c_int64),  # callbacks that took longer than their block lasts
         ("errors", ctypes.c_int64),
         ("source_frames", ctypes.c_int64),
+        ("onset_frame", ctypes.c_int64),  # where a trial's sound begins in the ring of what was heard
+        ("onset_of", ctypes.c_int64),  # which request that was
         ("limited_frames", ctypes.c_int64),
         ("guarded_frames", ctypes.c_int64),
         ("input_frames", ctypes.c_int64),

@@ -3,21 +3,34 @@
 import { connect } from "./link.js";
 
 const CROSS = { kind: "cross", text: "+", options: [], hint: "", language: "", number: 0 };
-const [cue, options, hint] = ["cue", "options", "hint"].map((id) => document.getElementById(id));
+const [cue, options, typedBox, hint] = ["cue", "options", "typed", "hint"].map((id) => document.getElementById(id));
 let view = CROSS;
 let shownAt = 0;
 let typed = "";
-let chosen = -1;
 
 // Each option is its number, a bar, and its words.
 const numbers = () => view.options.map((option) => option.split("|")[0]);
+const chosen = () => (typed ? numbers().indexOf(String(Number(typed))) : -1);
 
-function choose(index) {
-  chosen = index;
-  [...options.children].forEach((item, place) => item.setAttribute("aria-selected", place === index));
+// All that was typed counts, so that 14 on a scale to 13 is no answer, and not a 4.
+function type(digits) {
+  typed = digits.slice(0, 6);
+  typedBox.textContent = typed;
+  typedBox.className = chosen() < 0 ? "fault" : "";
+  [...options.children].forEach((item, place) => item.setAttribute("aria-selected", place === chosen()));
+}
+
+function optionItem(option) {
+  const [number, ...rest] = option.split("|");
+  const words = rest.join("|");
+  const item = document.createElement("li");
+  item.append(Object.assign(document.createElement("b"), { textContent: number }));
+  if (words !== number) item.append(Object.assign(document.createElement("span"), { textContent: words }));
+  return item;
 }
 
 function show(given) {
+  document.body.classList.remove("gone");
   if (given.number === view.number && cue.textContent) return; // the same view, after a lost connection
   view = given;
   document.documentElement.lang = view.language;
@@ -25,28 +38,32 @@ function show(given) {
   cue.textContent = view.text;
   hint.textContent = view.hint;
   options.className = view.options.some((option) => option.endsWith("|")) ? "scale" : "";
-  options.replaceChildren(
-    ...view.options.map((option) => {
-      const [number, ...words] = option.split("|");
-      const item = document.createElement("li");
-      item.append(Object.assign(document.createElement("b"), { textContent: number }), words.join("|"));
-      return item;
-    }),
-  );
-  [typed, shownAt] = ["", performance.now()];
-  choose(-1);
+  options.style.setProperty("--columns", view.options.length > 21 ? 20 : view.options.length);
+  options.replaceChildren(...view.options.map(optionItem));
+  type("");
+  shownAt = performance.now();
+  requestAnimationFrame(() => {
+    if (view !== given) return;
+    shownAt = performance.now();
+    send("shown", String(view.number), shownAt);
+  });
 }
 
-const send = connect((message) => show(message.view ?? CROSS), () => {}, "view");
+// With the session gone, nothing may look as if it still wanted a key. Thanks for taking part may stay.
+function close() {
+  document.body.classList.toggle("gone", ["wait", "choice", "free"].includes(view.kind));
+}
+
+const send = connect((message) => show(message.view ?? CROSS), close, "view");
 
 function answer(key, time) {
   const step = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 }[key];
-  if (step) choose(Math.min(Math.max(chosen + step, 0), view.options.length - 1));
-  if (/^\d$/.test(key)) {
-    typed = numbers().includes(typed + key) ? typed + key : key;
-    choose(numbers().indexOf(typed));
-  }
-  if (key === "Enter" && chosen >= 0) send("answer", `${view.number} ${chosen} ${Math.max(0, Math.round(time - shownAt))}`);
+  if (step) type(numbers()[Math.min(Math.max(chosen() + step, 0), view.options.length - 1)]);
+  if (/^\d$/.test(key)) type(typed + key);
+  if (key === "Backspace") type(typed.slice(0, -1));
+  if (key !== "Enter") return;
+  if (chosen() < 0) type("");
+  else send("answer", `${view.number} ${chosen()} ${Math.max(0, Math.round(time - shownAt))}`, time);
 }
 
 addEventListener("keydown", (event) => {
@@ -54,6 +71,6 @@ addEventListener("keydown", (event) => {
   const digit = /^(?:Digit|Numpad)(\d)$/.exec(event.code)?.[1]; // on some keyboards, digits need the shift key
   if (view.kind === "wait" && event.key === " ") send("proceed", String(view.number));
   if (view.kind === "choice") answer(digit ?? event.key, event.timeStamp);
-  if (view.kind === "free" && event.key === "ArrowLeft") send("report", "left");
-  if (view.kind === "free" && event.key === "ArrowRight") send("report", "right");
+  if (view.kind === "free" && event.key === "ArrowLeft") send("report", "left", event.timeStamp);
+  if (view.kind === "free" && event.key === "ArrowRight") send("report", "right", event.timeStamp);
 });

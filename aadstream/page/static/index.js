@@ -5,7 +5,7 @@ const SPAN_S = 60;
 const TRACE_POINTS = 256;
 const DOING = {
   left: "cue: left", right: "cue: right", free: "cue: free", fixate: "listening", question: "answering",
-  rest: "rest", waiting: "waiting for Start", done: "finished",
+  repeating: "repeating the words", rest: "rest", waiting: "waiting for Start", done: "finished",
 };
 const SILENT_MS = 1500;
 const byId = (id) => document.getElementById(id);
@@ -15,6 +15,7 @@ let rows = [];
 let traces = [];
 let setup = null;
 let bypass = false;
+let scoredView = null;
 let silence;
 
 function show(id, text) {
@@ -104,16 +105,40 @@ function drawTraces() {
   });
 }
 
+const wordButtons = () => [...byId("words").children];
+const isTicked = (button) => button.getAttribute("aria-pressed") === "true";
+
+function showWords(stage) {
+  byId("scoring").hidden = stage.words.length === 0;
+  if (stage.view.number === scoredView) return;
+  scoredView = stage.view.number;
+  byId("words").replaceChildren(
+    ...stage.words.map((word) => {
+      const button = Object.assign(document.createElement("button"), { textContent: word });
+      button.setAttribute("aria-pressed", false);
+      button.onclick = () => button.setAttribute("aria-pressed", !isTicked(button));
+      return button;
+    }),
+  );
+}
+
+function sendWords() {
+  const places = wordButtons().flatMap((button, place) => (isTicked(button) ? [place] : []));
+  send("words", [scoredView, ...places].join(" "));
+}
+
 function showStage(stage) {
   byId("protocol").hidden = !stage;
   byId("controls").hidden = Boolean(stage);
-  byId("steering").hidden = byId("beams").hidden = Boolean(stage?.blind);
+  byId("steering").hidden = Boolean(stage?.blind);
+  byId("beams").hidden = Boolean(stage) && !setup.pattern_db; // it is hidden, or differs between trials
   if (!stage) return;
   show("progress-text", `${stage.done} of ${stage.trials} trials done: ${DOING[stage.cue]}${stage.note ? ` (${stage.note})` : ""}`);
   show("condition", stage.blind ? "the condition is hidden" : stage.condition && `condition: ${stage.condition}`);
   Object.assign(byId("progress"), { max: stage.trials, value: stage.done });
   byId("start").disabled = stage.cue !== "waiting";
-  byId("pause").disabled = ["waiting", "question", "done"].includes(stage.cue);
+  byId("pause").disabled = ["waiting", "repeating", "question", "done"].includes(stage.cue);
+  showWords(stage);
 }
 
 function drawTimeline() {
@@ -223,6 +248,8 @@ const send = connect(
 );
 
 for (const name of ["start", "pause", "repeat", "skip"]) byId(name).onclick = () => send(name, 1);
+byId("all-words").onclick = () => wordButtons().forEach((button) => button.setAttribute("aria-pressed", true));
+byId("scored").onclick = sendWords;
 byId("bypass").onclick = () => send("bypass", Number(!bypass));
 byId("depth").onchange = (event) => send("depth", Number(event.target.value));
 for (const mark of ["left", "right", "stop"]) byId(`mark-${mark}`).onclick = () => send("mark", mark);

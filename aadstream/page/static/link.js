@@ -10,5 +10,9 @@ export function connect(onMessage, onClose, route = "updates") {
     };
   }
   open();
-  return (name, value) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify([name, value]));
+  // `time` is when it happened, as `performance.now` counts. The session gets it on the clock that they share.
+  return (name, value, time = performance.now()) => {
+    const sharedTime = Date.now() - (performance.now() - time);
+    if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify([name, value, sharedTime]));
+  };
 }

@@ -1,0 +1,65 @@
+"""What was heard, as `output.wav`, whose seconds are those of the run."""
+
+import threading
+from pathlib import Path
+
+import numpy as np
+
+from aadstream.audio.level_meter import LevelMeter
+from aadstream.devices.lsl import RunClock
+from aadstream.files.appender import WavAppender
+from aadstream.live.sound.audio_process import EARS, UNPROCESSED
+from aadstream.live.sound.player import Player
+from aadstream.session.clips import Clips
+
+SILENCE = 2.0**-24
+"""Anything smaller is written as zero."""
+
+
+class SoundRecorder:
+    """The sound card has its own clock, and loses time in a dropout.
+
+    So silence is added where the device was gone, and the silence between two trials is stretched or shortened.
+    """
+
+    def __init__(self, path: Path, player: Player, clock: RunClock) -> None:
+        self.wav = WavAppender(path, player.rate_hz)
+        calibration = player.sound.calibration
+        self.levels = LevelMeter(player.rate_hz, calibration.full_scale_db if calibration else (0.0, 0.0))
+        self.clips = Clips(player.rate_hz, player.sound.beamformer)
+        self._player = player
+        self._clock = clock
+        self._heard = player.listen()
+        self._restarts_seen = -1
+        self._offset = 0
+        """A frame's place in the file, less its place among all that were heard."""
+        self._lock = threading.Lock()
+
+    def time_of(self, heard_frame: int) -> float:
+        """In the run and in the file, of a frame of the passage that is playing."""
+        with self._lock:
+            return (heard_frame + self._offset) / self._player.rate_hz
+
+    def write(self) -> None:
+        """All that was heard since the last call."""
+        rate_hz = self._player.rate_hz
+        rows = self._heard.take()
+        if len(rows) == 0:
+            return
+        restarted = self._restarts_seen != self._player.restarts
+        self._restarts_seen = self._player.restarts
+        with self._lock:
+            behind = round((self._player.zero_s - self._clock.perf_zero_s) * rate_hz) - self._offset
+            shift = 0
+            if self._player.paused and np.abs(rows[:, EARS]).max() < SILENCE:
+                shift = max(behind, 1 - len(rows))
+            elif restarted:
+                shift = max(behind, 0)
+            self._offset += shift
+        for written in range(0, shift, rate_hz):
+            self.wav.append(np.zeros((min(rate_hz, shift - written), 2)))
+        if shift < 0:
+            rows = rows[-shift:]
+        self.clips.add(self.wav.frames, rows[:, UNPROCESSED], rows[:, EARS])
+        self.levels.add(rows[:, EARS])
+        self.wav.append(rows[:, EARS])
