@@ -1,6 +1,5 @@
 """Runs a protocol's machine in a live session: it brings the events, and does what the machine asks."""
 
-import math
 import threading
 import time
 from collections.abc import Mapping
@@ -39,6 +38,12 @@ class TrialUnderWay:
     labelled: bool = False
     first_level: int = 0
     """Where its sound begins in the recorder's levels."""
+
+    @property
+    def fault(self) -> str:
+        if self.steering.playing and "start_s" not in self.row:
+            return "the sound did not start"
+        return self.steering.fault
 
 
 class Director:
@@ -98,7 +103,7 @@ class Director:
             healthy=eeg_flows and not player.fault,
             sound_ready=player.prepared,
             played_s=self._spoken_s(),
-            fault=player.fault or (self._current.steering.fault if self._current else ""),
+            fault=player.fault or (self._current.fault if self._current else ""),
         )
 
     def _send(self, event: events.Event) -> None:
@@ -213,7 +218,7 @@ class Director:
         first_frame = session.player.play()
         current.steering.started = True
         current.steering.playing = True
-        if first_frame is None:  # the next tick brings the player's fault
+        if first_frame is None:  # the next tick brings that as a fault
             return
         sound = session.player.sounds[self._sounds[current.trial.number]]
         onset_s = recorded.time_of(first_frame) + ONSET_S + sound.delay_s
@@ -239,11 +244,13 @@ class Director:
         session.player.pause()
         current.steering.playing = False
         self._markers.give_up(after_s=0)
-        stop_s = self._markers.mark("stop")
-        if stop_s > current.row.get("start_s", math.inf):
-            current.row["stop_s"] = stop_s
-        else:
-            current.row.pop("start_s", None)  # the talkers never began
+        spoken_s = self._spoken_s()
+        if "start_s" in current.row and spoken_s > 0:
+            last_sample_s = current.row["start_s"] + spoken_s
+            current.row["stop_s"] = self._markers.mark("stop", max(last_sample_s, session.clock.now_s()))
+        else:  # the talkers never began
+            current.row.pop("start_s", None)
+            self._markers.mark("stop")
         self._tell_rehearsal(current.trial, None)
         time.sleep(FADE_S)  # the sound fades out before anything else is prepared
         session.controls.steering = stay_neutral

@@ -4,7 +4,8 @@
 
 A name is that of a module here, such as flags, beams, real_loop or adapting.
 
-All but `flags`, `controllers`, `no_labels`, `decoders` and `pooled` need the recordings in `AADSTREAM_TEST_DATA`.
+All but `flags`, `controllers`, `no_labels`, `decoders`, `pooled` and `thresholds` need the recordings in
+`AADSTREAM_TEST_DATA`.
 """
 
 import importlib

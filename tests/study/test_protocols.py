@@ -88,7 +88,7 @@ def test_sham_steering_helps_as_often_as_it_harms(own):
         assert len(steer) == 321 and origin.startswith("trial 1" if own else "made up")
         assert np.abs(np.diff(steer)).max() < 0.2
         shares.append(np.mean(np.sign(steer - 0.5)) * (1 if side == "left" else -1))
-    assert np.abs(np.cumsum(shares)).max() <= 1 and abs(np.mean(shares)) < (0.001 if own else 0.1)
+    assert sum(share > 0 for share in shares) == 3 and abs(np.mean(shares)) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import signal, special
+from scipy import signal
 
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError, Warnings
@@ -14,8 +14,9 @@ from aadstream.study.balance import balanced, participant_number
 from aadstream.study.cautions import cautions
 from aadstream.study.questions import answer_keys
 from aadstream.study.scenes import prepare_sounds, scene_of
-from aadstream.study.staircase import RANGES_DB, Adaptive, Step, next_level_db, steps_of, threshold_db
+from aadstream.study.staircase import RANGES_DB, next_level_db, steps_of, threshold_db
 from aadstream.study.study_file import read_study
+from docs.measure.thresholds import errors_db
 from tests.conftest import ROOT
 from tests.study.test_protocols import TWO, write_study
 
@@ -116,15 +117,8 @@ def test_a_staircase_never_plays_a_part_above_the_stated_level(tmp_path, variabl
 
 @pytest.mark.parametrize("words, chance, true_db", [(5, 0.0, -12), (5, 0.0, 9), (1, 0.25, -7)])
 def test_thirty_trials_find_a_known_threshold_without_bias(words, chance, true_db):
-    rng, adaptive, found = np.random.default_rng(1), Adaptive("snr"), []
-    for _ in range(80):
-        steps = []
-        for _ in range(30):
-            level_db = next_level_db(adaptive, steps)
-            right = chance + (1 - chance) * special.expit(0.5 * (level_db - true_db))
-            steps.append(Step(level_db, rng.binomial(words, right) / words, chance))
-        found.append(threshold_db(adaptive, steps))
-    assert np.mean(found) == pytest.approx(true_db, abs=0.5) and np.std(found) < 2
+    errors = errors_db(words, chance, true_db, slope_per_db=0.5, tracks=80, seed=1)
+    assert len(errors) == 80 and abs(np.mean(errors)) < 0.5 and np.std(errors) < 2
 
 
 def test_a_staircase_goes_on_from_its_rows_and_has_no_threshold_until_it_has_turned(tmp_path):
