@@ -38,7 +38,7 @@ function show(given) {
   cue.textContent = view.text;
   hint.textContent = view.hint;
   options.className = view.options.some((option) => option.endsWith("|")) ? "scale" : "";
-  options.style.setProperty("--columns", view.options.length > 21 ? 20 : view.options.length);
+  options.style.setProperty("--columns", Math.min(view.options.length, 21));
   options.replaceChildren(...view.options.map(optionItem));
   type("");
   shownAt = performance.now();
