@@ -9,6 +9,7 @@ MIN_AUDIO_RATE_HZ = 8_000
 MAX_AUDIO_RATE_HZ = 384_000
 MAX_MICROPHONES = 32
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_WORKBOOK_CELLS = 2_000_000  # with the empty ones above and left of others
 MAX_MODEL_BYTES = 512 * 2**20
 MAX_METADATA_BYTES = 4 * 2**20
 MAX_TRAINING_BYTES = 8 * 2**30  # filtered EEG held in memory by one fit

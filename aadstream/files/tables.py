@@ -1,16 +1,18 @@
-"""The one reader of typed tables: labels, accuracy curves, audiograms and channel lists."""
+"""The one reader of typed tables, as text or in a workbook: trials, labels, curves, audiograms and channel lists."""
 
 import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from aadstream.errors import InputError
 from aadstream.files.text import read_text
+from aadstream.files.workbooks import Grid, is_workbook, read_sheets
 
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other headers that people give it."""
@@ -68,7 +70,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
 
 
-def _clean(cell: str) -> str:
+def plain_signs(cell: str) -> str:
+    """With plain spaces, digits, minus signs and apostrophes in place of typographic ones."""
     cell = unicodedata.normalize("NFKC", cell).replace("\u200b", "")
     return re.sub("[\u2212\u2013]", "-", cell).replace("\u2019", "'").strip()
 
@@ -86,9 +89,12 @@ def _header(cell: str) -> tuple[str, str]:
     return "".join(words), "".join(unit for unit in units if unit != "in")
 
 
-def _split(
-    path: Path, lines: Sequence[str], delimiter: str, first: int = 0, clean: Callable[[str], str] = _clean
-) -> Iterator[tuple[int, list[str]]]:
+def _has_content(cells: list[str]) -> bool:
+    """Whether a row is neither blank nor a comment."""
+    return any(map(plain_signs, cells)) and not _COMMENT.match(plain_signs(cells[0]))
+
+
+def _split(path: Path, lines: Sequence[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The number and cells of each row that is neither blank nor a comment."""
     text = [(line.strip() if delimiter == " " else line) + "\n" for line in lines[first:]]
     reader = csv.reader([*text, _END], delimiter=delimiter, skipinitialspace=True)
@@ -100,9 +106,8 @@ def _split(
             if row and row[-1].endswith(_END):
                 raise InputError(f"{path}, line {line + 1}: a quote is opened and never closed. Close or remove it.")
             line = first + reader.line_num
-            cells = [clean(cell) for cell in row]
-            if any(cells) and not _COMMENT.match(cells[0]):
-                yield line, cells
+            if _has_content(row):
+                yield line, [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check its quotes.") from None
 
@@ -112,7 +117,7 @@ class Row:
     line: int
     cells: Mapping[str, str]
     others: Mapping[str, str] = field(default_factory=dict)
-    """The cells of all columns, by their headers as written."""
+    """The cells of all columns as they were written, by their headers."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,7 @@ class Table:
     rows: tuple[Row, ...]
     units: Mapping[str, str]
     """The columns that are present, and the unit that each one's header or the row of units names."""
+    in_workbook: bool = False
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -143,6 +149,8 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some cell uses in a way that can only be decimal."""
+        if self.in_workbook:  # whose numbers come with a point, whatever its cells of text use
+            return set()
         decimal_marks = set()
         for row in self.rows:
             for cell in row.cells.values():
@@ -234,8 +242,36 @@ def find_table(
 
     Typographic signs become plain ones, except in the `verbatim` columns, which hold prose or the names of files.
     """
+    in_workbook = is_workbook(path)
+    header_and_body = _find_in_workbook(path, required) if in_workbook else _find_in_text(path, required)
+    if not header_and_body:
+        return None
+    (line, header), *body = header_and_body
+    header = [plain_signs(cell) for cell in header]
+    found = _match(path, line, header, required) | _match(path, line, header, optional or {})
+    places = {column: index for column, (index, _) in found.items()}
+    units = {column: unit for column, (_, unit) in found.items()}
+    width = max(index for index, cell in enumerate(header) if cell) + 1
+    places_by_header = _places_by_header(header)
+    rows = []
+    for line, written in body:
+        cells = [plain_signs(cell) for cell in written]
+        if cells == header:
+            continue
+        if any(cells[width:]):
+            remedy = "With decimal commas, separate the columns by semicolons."
+            if in_workbook:
+                remedy = "Give each column a header."
+            raise InputError(f"{path}, line {line}: more values than the {width} headers. {remedy}")
+        padding = [""] * (width - len(cells))
+        rows.append(_row(line, written + padding, places, places_by_header, verbatim))
+    return _with_units(Table(path, tuple(rows), units, in_workbook))
+
+
+def _find_in_text(path: Path, required: Columns) -> Grid:
+    """The line of headers and the rows under it, or nothing."""
     lines = read_text(path).split("\n")
-    for index, text in enumerate(lines[:_HEADER_WITHIN]):
+    for number, text in enumerate(lines[:_HEADER_WITHIN], 1):
         for delimiter in _DELIMITERS:
             if len(required) > 1 and delimiter not in text:
                 continue
@@ -243,23 +279,64 @@ def find_table(
                 _, header = next(_split(path, [text.lstrip("# ")], delimiter), (0, []))
             except InputError:  # a title may hold a lone quote
                 continue
-            found = _match(path, index + 1, header, required)
-            if len(found) == len(required) and (delimiter != " " or len(header) <= 2 * len(found)):
-                found |= _match(path, index + 1, header, optional or {})
-                rows = _rows(path, _split(path, lines, delimiter, index + 1), header, found)
-                places = {name: found[name][0] for name in verbatim if name in found}
-                if places:
-                    written = dict(_split(path, lines, delimiter, first=index + 1, clean=str.strip))
-                    rows = _as_written(rows, written, places)
-                units = {column: unit for column, (_, unit) in found.items()}
-                return _with_units(Table(path, tuple(rows), units))
-    return None
+            is_prose = delimiter == " " and len(header) > 2 * len(required)
+            if _is_header(path, number, header, required) and not is_prose:
+                return [(number, header), *_split(path, lines, delimiter, first=number)]
+    return []
 
 
-def _as_written(rows: Iterator[Row], written: dict[int, list[str]], places: dict[str, int]) -> Iterator[Row]:
-    for row in rows:
-        own = {name: written[row.line][place] for name, place in places.items() if row.cells[name]}
-        yield replace(row, cells={**row.cells, **own})
+def _find_in_workbook(path: Path, required: Columns) -> Grid:
+    """The row of headers and the rows under it, of the one sheet that has them, or nothing."""
+    tables = {}
+    for name, grid in read_sheets(path).items():
+        for index, (number, cells) in enumerate(grid[:_HEADER_WITHIN]):
+            if _is_header(path, number, cells, required):
+                tables[name] = [(number, cells), *_without_comments(grid[index + 1 :])]
+                break
+    return _only_sheet(path, tables)
+
+
+def _only_sheet(path: Path, sheets: Mapping[str, Grid]) -> Grid:
+    if len(sheets) > 1:
+        names = ", ".join(repr(name) for name in sheets)
+        raise InputError(f"{path} has several sheets that could be meant: {names}. Hide or remove all but one.")
+    return next(iter(sheets.values()), [])
+
+
+def _without_comments(grid: Grid) -> Grid:
+    return [(number, cells) for number, cells in grid if _has_content(cells)]
+
+
+def _in_plain_signs(grid: Iterable[tuple[int, list[str]]]) -> Grid:
+    return [(number, [plain_signs(cell) for cell in cells]) for number, cells in grid]
+
+
+def _is_header(path: Path, line: int, cells: list[str], required: Columns) -> bool:
+    found = _match(path, line, [plain_signs(cell) for cell in cells], required)
+    return len(found) == len(required)
+
+
+def _places_by_header(header: list[str]) -> dict[str, int]:
+    """A second column headed `note` is called `note 2`, so that none is lost."""
+    places: dict[str, int] = {}
+    uses: Counter[str] = Counter()
+    for index, name in enumerate(header):
+        uses[name] += 1
+        if name:
+            places[name if uses[name] == 1 else f"{name} {uses[name]}"] = index
+    return places
+
+
+def _row(
+    line: int, written: list[str], places: dict[str, int], places_by_header: dict[str, int], verbatim: Sequence[str]
+) -> Row:
+    cells = {}
+    for column, index in places.items():
+        cells[column] = plain_signs(written[index])
+        if column in verbatim and cells[column]:
+            cells[column] = written[index]
+    others = {name: written[index] for name, index in places_by_header.items()}
+    return Row(line, cells, others)
 
 
 def _with_units(table: Table) -> Table:
@@ -281,24 +358,7 @@ def _with_units(table: Table) -> Table:
         other = table.units[column]
         if other and _SAME_UNIT.get(other, other) != _SAME_UNIT.get(unit, unit):
             raise table.error(first, f"{column} is in {unit!r} here, but in {other!r} by its header. Keep one.")
-    return Table(table.path, tuple(rows), {**table.units, **named})
-
-
-def _rows(
-    path: Path, rows: Iterator[tuple[int, list[str]]], header: list[str], found: dict[str, tuple[int, str]]
-) -> Iterator[Row]:
-    width = max(index for index, cell in enumerate(header) if cell) + 1
-    for line, cells in rows:
-        if cells == header:
-            continue
-        if any(cells[width:]):
-            raise InputError(
-                f"{path}, line {line}: more values than the {width} headers. "
-                "With decimal commas, separate the columns by semicolons."
-            )
-        cells += [""] * (width - len(cells))
-        others = {name: cells[header.index(name)] for name in header if name}
-        yield Row(line, {column: cells[index] for column, (index, _) in found.items()}, others)
+    return replace(table, rows=tuple(rows), units={**table.units, **named})
 
 
 def read_table(path: Path, required: Columns, optional: Columns | None = None, verbatim: Sequence[str] = ()) -> Table:
@@ -311,31 +371,44 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None, v
     return table
 
 
-def read_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
+def read_grids(path: Path) -> Iterator[Grid]:
     """The number and cells of each line, by each delimiter in turn, for a layout that has no named columns."""
+    if is_workbook(path):
+        yield _sheet_grid(path)
+        return
     lines = read_text(path).split("\n")
     for delimiter in _DELIMITERS:
         grid = []
         for number, line in enumerate(lines, 1):
             for cells in _cells(path, line, delimiter):
                 grid.append((number, cells))
-        yield grid
+        yield _in_plain_signs(grid)
+
+
+def _sheet_grid(path: Path) -> Grid:
+    sheet = _only_sheet(path, read_sheets(path))
+    return _in_plain_signs(_without_comments(sheet))
 
 
 def _cells(path: Path, line: str, delimiter: str) -> list[list[str]]:
     try:
         return [cells for _, cells in _split(path, [line], delimiter)]
     except InputError:  # a title may hold a lone quote
-        return [[_clean(cell) for cell in line.split(delimiter)]]
+        return [line.split(delimiter)]
 
 
-def read_cells(path: Path) -> list[tuple[int, list[str]]]:
-    """The number and non-empty cells of each line, for a list that has no header."""
+def _list_grid(path: Path) -> Grid:
     lines = read_text(path).split("\n")
     lines = ["" if re.fullmatch("sep=.", line, re.IGNORECASE) else line for line in lines]
     body = "".join(line for line in lines if not line.lstrip().startswith("#"))
     delimiter = next((mark for mark in _DELIMITERS[:-1] if mark in body), ",")
+    return _in_plain_signs(_split(path, lines, delimiter))
+
+
+def read_cells(path: Path) -> Grid:
+    """The number and non-empty cells of each line, for a list that has no header."""
+    grid = _sheet_grid(path) if is_workbook(path) else _list_grid(path)
     rows = []
-    for number, cells in _split(path, lines, delimiter):
+    for number, cells in grid:
         rows.append((number, [cell for cell in cells if cell]))
     return rows

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _GUESSED = "cp1252", "latin-1"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _encodings(content: bytes) -> list[str]:
@@ -44,8 +44,8 @@ def read_text(path: Path, limit_bytes: int = limits.MAX_TEXT_BYTES) -> str:
     if path.stat().st_size > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MiB for a text file.")
     content = path.read_bytes()
-    if content.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
+    if content.startswith(WORKBOOK_STARTS):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as plain text in UTF-8.")
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from aadstream.errors import InputError, unknown
-from aadstream.files.tables import SECONDS, Table, read_table
+from aadstream.files.tables import SECONDS, Table, plain_signs, read_table
 from aadstream.recordings import bids
 from aadstream.recordings.recording import Event, Recording, Trial
 from aadstream.recordings.streaminfo import OWN_EVENTS, OWN_LABELS
@@ -224,7 +224,7 @@ def _label_texts(table: Table, labels: Labels) -> list[str]:
     for row in table.rows:
         for header, text in row.others.items():
             if not _TIME_HEADER.match(header):
-                cells.append(Event(onset_s=row.line, duration_s=0, text=text, origin=header))
+                cells.append(Event(onset_s=row.line, duration_s=0, text=plain_signs(text), origin=header))
     by_line = {cell.onset_s: cell.text for cell in labels.chosen(cells, table.path.name, log.warning)}
     if by_line:
         return [by_line.get(row.line, "") for row in table.rows]
