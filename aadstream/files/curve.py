@@ -67,7 +67,7 @@ def read_curves(path: Path) -> list[Curve]:
     groups: dict[tuple[str, str, str, bool], list[tuple[Row, float]]] = defaultdict(list)
     for row, accuracy in zip(table.rows, _accuracies(table), strict=True):
         decoder, split, subject = (row.cells.get(name, "") for name in _CURVE_NAMES)
-        leaky = split.lower() == "within-trial" or row.cells.get("leaky", "").lower() in ("true", "yes", "1")
+        leaky = split.lower() == "within-trial" or table.truth(row, "leaky")
         groups[decoder, split, subject, leaky].append((row, accuracy))
     curves = []
     for (decoder, split, subject, leaky), group in groups.items():

@@ -34,6 +34,7 @@ _NOT_EEG = re.compile(
 )
 _OTHER_UNITS = {"%", "bpm", "g", "mg", "deg", "deg/s", "degc", "°c", "ohm", "kohm", "boolean", "mmhg", "m/s2", "millig"}
 _MICROVOLTS = {"uv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6, "nv": 1e-3}
+_UNIT_NAMES = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts"}
 _LIST_HEADERS = ("name", "channel", "channels", "electrode", "channelname")
 PLAUSIBLE_UV = (0.5, 1000.0)
 
@@ -50,6 +51,8 @@ class Layout:
     warnings: tuple[str, ...] = ()
     triggers: tuple[int, ...] = ()
     """The columns that may hold trigger codes."""
+    stated_unit: str = ""
+    """The EEG's unit as a stream's header would name it, if the user stated one."""
 
     @property
     def eeg(self) -> list[int]:
@@ -83,7 +86,11 @@ def clean_label(label: str) -> str:
     return re.sub(r"(?i)^EEG[ _.-]+(?=[a-z])|-ref$", "", label.strip().rstrip(". "))
 
 
-def _unit_gain(unit: str) -> float | None:
+def unit_gain(unit: str) -> float | None:
+    """The microvolts in a unit such as `mV` or `0.5 microvolts`, or None if it is no voltage."""
+    per_count = re.fullmatch(r"(\d+(?:\.\d+)?(?:e-\d\d)?) microvolts", unit)
+    if per_count:
+        return float(per_count[1]) or None
     return _MICROVOLTS.get(re.sub("[µμ]", "u", unit.strip()).lower().removesuffix("s"))
 
 
@@ -93,13 +100,18 @@ def measures_other(unit: str) -> bool:
     return unit.removesuffix("s") in _OTHER_UNITS or unit in _OTHER_UNITS
 
 
-def _stated_gain(unit: str) -> float:
+def stated_gain(unit: str) -> float:
+    """The microvolts in what was given as `--unit`."""
     try:
-        gain = _unit_gain(unit) or float(unit)
+        gain = unit_gain(unit) or float(unit)
     except ValueError:
         raise unknown("unit", unit, ["uV", "mV", "V", "nV", "a number of microvolts per count"]) from None
     check_range("The unit", gain, 1e-9, 1e9, " uV")
     return gain
+
+
+def _unit_name(gain: float) -> str:
+    return _UNIT_NAMES.get(gain, f"{gain!r} microvolts")
 
 
 def read_channel_list(path: Path) -> list[str] | dict[str, str]:
@@ -216,7 +228,7 @@ def lay_out(
     gains = []
     triggers = []
     for index, unit in enumerate(units):
-        gain = _stated_gain(options.unit) if options.unit else _unit_gain(unit) or 1.0
+        gain = stated_gain(options.unit) if options.unit else unit_gain(unit) or 1.0
         gains.append(gain if is_eeg[index] else 1.0)
         name_and_type = f"{names[index]}\n{kinds[index]}"
         if not is_eeg[index] and re.search(_TRIGGER, name_and_type, re.IGNORECASE | re.MULTILINE):
@@ -229,6 +241,7 @@ def lay_out(
         cap=cap if cap in CAPS and are_pins(names) else "",
         warnings=tuple(warnings),
         triggers=tuple(triggers),
+        stated_unit=_unit_name(stated_gain(options.unit)) if options.unit else "",
     )
 
 

@@ -98,7 +98,9 @@ def test_from_rehearsal_through_a_kill_to_the_joint_report_and_bids(browser, jac
         events = list(csv.DictReader(file, delimiter="\t"))
     trial = next(one for one in events if one["trial_type"] == "trial")
     assert (len(trial["left_sha256"]), trial["answer"], trial["effort"]) == (64, "'=he", "2")
-    assert {"answer==he", "rating effort=2", "report=right"} <= {one["value"] for one in events}
+    assert {"marker/answer==he", "marker/rating effort=2", "marker/report=right"} <= {
+        one["trial_type"] for one in events
+    }
 
 
 def test_a_staircase_follows_the_ticked_words_and_each_trial_is_where_its_row_says(browser, jack, tmp_path):

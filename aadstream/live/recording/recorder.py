@@ -79,7 +79,7 @@ class Recorder:
         return self._labeller.trials
 
     def connected(self, amplifier: Amplifier, envelopes: str | None, **notes: bool) -> None:
-        """Each connection is a stream of its own in the file, with the labels that were settled for it.
+        """Each connection is a stream of its own in the file, with the labels and unit that were settled for it.
 
         `envelopes` is the kind that the session adds as two more channels, if it does.
         """
@@ -88,6 +88,8 @@ class Recorder:
         wide = header.format in ("int32", "int64", "double64")
         extra = ENVELOPE_CHANNELS if envelopes else ()
         units = header.units if len(header.units) == header.channel_count else ("",) * header.channel_count
+        if layout.stated_unit:
+            units = tuple(layout.stated_unit if index in layout.eeg else unit for index, unit in enumerate(units))
         sample_format = header.format
         if envelopes:
             sample_format = "double64" if wide else "float32"

@@ -15,7 +15,7 @@ from aadstream.recordings.caps import label_key
 from aadstream.recordings.channels import Layout
 from aadstream.recordings.markers import Markers
 from aadstream.recordings.recording import Event, Reader, Recording, Segment
-from aadstream.recordings.streaminfo import OWN_EVENTS, is_off_rate, matching, only_match, wrong_rate
+from aadstream.recordings.streaminfo import OWN_EVENTS, StreamHeader, is_off_rate, matching, only_match, wrong_rate
 from aadstream.recordings.triggers import Triggers
 from aadstream.recordings.xdf.index import FileStream, index_file
 from aadstream.recordings.xdf.writer import FORMAT
@@ -164,6 +164,13 @@ def _choose(path: Path, streams: list[FileStream], wanted: str | None, problems:
     return next(parts for parts in sessions.values() if parts[0].header is header)
 
 
+def read_headers(path: Path) -> tuple[list[StreamHeader], list[StreamHeader]]:
+    """Those of the EEG, one for each time that the amplifier connected, and those of the marker streams."""
+    streams, _ = index_file(path)
+    parts = _choose(path, streams, wanted=None, problems=[])
+    return [part.header for part in parts], [stream.header for stream in streams if stream.header.is_markers]
+
+
 def read_xdf(path: Path, options: SourceSettings) -> Recording:
     streams, warnings = index_file(path)
     problems: list[str] = []
@@ -191,11 +198,10 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
         if part.header.rate_hz != header.rate_hz:
             warnings.append(f"{path.name}: the amplifier came back at another rate, and that part was left out.")
             continue
-        layout = first_layout
-        if part is not parts[0]:
-            own_layout = part.header.layout(path.name, SourceSettings(unit=options.unit))
-            if part.header.labels != header.labels:
-                layout = own_layout
+        if part.header.labels == header.labels:
+            layout = replace(header, units=part.header.units).layout(path.name, options)
+        else:
+            layout = part.header.layout(path.name, SourceSettings(unit=options.unit))
         triggers = {column: Triggers(layout.labels[column]) for column in layout.triggers}
         read = _whole_reader(part, layout, first_layout)
         stretches = _stretches(part, rate_hz, triggers)
