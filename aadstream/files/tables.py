@@ -89,6 +89,12 @@ def _header(cell: str) -> tuple[str, str]:
     return "".join(words), "".join(unit for unit in units if unit != "in")
 
 
+def header_name(header: str) -> str:
+    """In small letters, and without its signs and its unit."""
+    name, _ = _header(header)
+    return name
+
+
 def _has_content(cells: list[str]) -> bool:
     """Whether a row is neither blank nor a comment."""
     return any(map(plain_signs, cells)) and not _COMMENT.match(plain_signs(cells[0]))
@@ -127,6 +133,8 @@ class Table:
     units: Mapping[str, str]
     """The columns that are present, and the unit that each one's header or the row of units names."""
     in_workbook: bool = False
+    other_headers: tuple[str, ...] = ()
+    """Those of the columns that were not asked for."""
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -224,7 +232,7 @@ def _match(path: Path, line: int, cells: list[str], columns: Columns) -> dict[st
     headers = [_header(cell) for cell in cells]
     found = {}
     for column, others in columns.items():
-        for name in (_header(column)[0], *others):
+        for name in (header_name(column), *others):
             places = [index for index, (header, _) in enumerate(headers) if header == name]
             if len(places) > 1:
                 raise InputError(f"{path}, line {line}: two columns could be {column}. Rename or remove one.")
@@ -265,7 +273,8 @@ def find_table(
             raise InputError(f"{path}, line {line}: more values than the {width} headers. {remedy}")
         padding = [""] * (width - len(cells))
         rows.append(_row(line, written + padding, places, places_by_header, verbatim))
-    return _with_units(Table(path, tuple(rows), units, in_workbook))
+    other_headers = tuple(name for name, index in places_by_header.items() if index not in places.values())
+    return _with_units(Table(path, tuple(rows), units, in_workbook, other_headers))
 
 
 def _find_in_text(path: Path, required: Columns) -> Grid:

@@ -10,7 +10,7 @@ from aadstream import limits
 from aadstream.errors import InputError, check_range, unknown
 from aadstream.files.audiofiles import AudioFile, FileVersion, version_of
 from aadstream.files.names import file_of
-from aadstream.files.tables import SECONDS, Row, Table, _header, read_table
+from aadstream.files.tables import SECONDS, Row, Table, header_name, read_table
 from aadstream.schema import flat_fields
 from aadstream.settings.groups import DecodingSettings, LevelSettings, SoundSettings
 from aadstream.study.protocol import MOST_OPTIONS, MOST_WORDS, CuedTrial, OwnScene
@@ -40,10 +40,6 @@ _OF_THE_WHOLE_STUDY = (
 _DECIBELS = {"db": 1.0}
 
 
-def header_name(header: str) -> str:
-    return _header(header)[0]
-
-
 def _question(table: Table, row: Row) -> tuple[str, tuple[str, ...], str]:
     """`correct` is one of the answers, or its number."""
     question, listed, correct = (row.cells.get(name, "") for name in ("question", "answers", "correct"))
@@ -55,8 +51,10 @@ def _question(table: Table, row: Row) -> tuple[str, tuple[str, ...], str]:
     if not question or not 2 <= len(set(answers)) == len(answers) <= MOST_OPTIONS:
         raise table.error(row, f"a question needs 2 to {MOST_OPTIONS} different answers, with | between them.")
     matches = [one for one in answers if one.casefold() == correct.casefold()]
-    if not matches and correct.isdecimal() and 1 <= int(correct) <= len(answers):
-        matches = [answers[int(correct) - 1]]
+    whole_number = re.fullmatch(r"([0-9]{1,9})([.,]0+)?", correct)  # a spreadsheet may save 2 as 2.0
+    if whole_number and not matches:
+        number = int(whole_number[1])
+        matches = [one for one in answers if one == str(number)] or list(answers[number - 1 : number])
     if correct and not matches:
         raise table.error(row, f"the correct answer {correct!r} is none of {' | '.join(answers)}.")
     return question, answers, matches[0] if matches else ""
@@ -154,9 +152,7 @@ def _refuse_if_a_setting(table: Table, header: str) -> None:
 def _copied_columns(table: Table, taken: Collection[str]) -> dict[str, str]:
     """The headers that have no meaning here, each with its name in the results."""
     copied: dict[str, str] = {}
-    for header in table.rows[0].others:
-        if header_name(header) in {*map(header_name, table.units), "side", "duration", "length"}:
-            continue
+    for header in table.other_headers:
         if not header.lower().startswith("note"):
             _refuse_if_a_setting(table, header)
         name = header

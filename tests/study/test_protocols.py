@@ -144,3 +144,15 @@ def test_a_users_own_trials_table_is_never_replaced(cli, tmp_path):
     assert cli("replay", "--config", ROOT / "tests/released/2/session.toml", "--out", tmp_path, "--force").code == 0
     cli("study", EXAMPLE, "--participant", "P1", "--rehearse", "--out", tmp_path, "--force").refused("did not write")
     assert (tmp_path / "trials.csv").read_text() == "mine\n"
+
+
+def test_a_table_as_a_german_spreadsheet_saves_it(tmp_path):
+    study = write_study(tmp_path, [])
+    files = FILES.replace(",", ";")
+    lines = ["left;right;attend;seconds;practice;snr;question;answers;correct;Übung"]
+    lines += [f"{files};left;2,5;WAHR;-2,5;Wer?;a|b;2,0;ja", f"{files};right;2;FALSCH;;Wer?;2|1;2,0;"]
+    (tmp_path / "table.csv").write_text("\r\n".join(lines), "cp1252")
+    found = [
+        (one.practice, one.seconds, one.scene.snr, one.correct, one.copied) for one in read_study(study, {})[0].trials
+    ]
+    assert found == [(True, 2.5, -2.5, "b", {"Übung": "ja"}), (False, 2, None, "2", {"Übung": ""})]
