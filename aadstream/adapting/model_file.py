@@ -4,8 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import onnx
-from onnx import helper, numpy_helper
 
 from aadstream import __version__
 from aadstream.adapting.learner import Learned
@@ -16,18 +14,16 @@ from aadstream.control.markov import MarkovSettings
 from aadstream.control.tuning import RESERVES, SWITCHES_PER_S, sure_log_odds
 from aadstream.decoding import canonical
 from aadstream.decoding.canonical import CONTEXT, Filters, Pairs
-from aadstream.decoding.card import METADATA_KEY, CurvePoint, ModelCard, Tuning
+from aadstream.decoding.card import CurvePoint, ModelCard, Tuning
 from aadstream.decoding.model import Model
 from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.eeg.quality import Position
 from aadstream.errors import InputError
 from aadstream.files.outputs import replacing
 from aadstream.schema import plain
-from aadstream.signals import Array
 
 ADAPTED = "adapted.onnx"
 ALPHA = 0.02
-_OPSET, _IR_VERSION = 18, 8
 
 
 def chain_for(quality: Quality, caution: float) -> MarkovSettings:
@@ -72,60 +68,16 @@ def _card(blank: ModelCard, learned: Learned) -> ModelCard:
     )
 
 
-def _graph(filters: Filters) -> onnx.GraphProto:
-    """The same sums as the network of `cca`. It is written out here, so that adapting needs no torch."""
-    nodes: list[onnx.NodeProto] = []
-
-    def node(operator: str, *inputs: str, **attributes: object) -> str:
-        nodes.append(helper.make_node(operator, inputs, [f"value{len(nodes)}"], **attributes))  # type: ignore[arg-type]
-        return f"value{len(nodes) - 1}"
-
-    def standardised(series: str) -> str:
-        centred = node("Sub", series, node("ReduceMean", series, "time"))
-        energy = node("Add", node("ReduceSumSquare", centred, "time"), "tiny")
-        return node("Div", centred, node("Sqrt", energy))
-
-    rebuilt = standardised(node("Conv", node("Transpose", "eeg", perm=[0, 2, 1]), "eeg_kernel"))
-    envelopes = node("Transpose", "envelopes", perm=[0, 2, 1])
-    left = standardised(node("Conv", node("Gather", envelopes, "left", axis=1), "envelope_kernel"))
-    right = standardised(node("Conv", node("Gather", envelopes, "right", axis=1), "envelope_kernel"))
-    differences = node("ReduceSum", node("Mul", rebuilt, node("Sub", left, right)), "time", keepdims=0)
-    samples = node("Cast", node("Gather", node("Shape", rebuilt), "time"), to=onnx.TensorProto.FLOAT)
-    log_odds = node("Mul", node("MatMul", differences, "weights"), samples)
-    nodes.append(helper.make_node("Sigmoid", [log_odds], ["p_left"]))
-
-    constants: dict[str, Array] = {
-        "eeg_kernel": filters.eeg.transpose(0, 2, 1).astype(np.float32),
-        "envelope_kernel": filters.envelope[:, None].astype(np.float32),
-        "weights": filters.weights.astype(np.float32),
-        "tiny": np.array(1e-30, np.float32),
-        "time": np.array([2], np.int64),
-        "left": np.array([0], np.int64),
-        "right": np.array([1], np.int64),
-    }
-    widths = {"eeg": filters.eeg.shape[2], "envelopes": 2}
-    return helper.make_graph(
-        nodes,
-        "adapted",
-        [
-            helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", "samples", widths[name]])
-            for name in widths
-        ],
-        [helper.make_tensor_value_info("p_left", onnx.TensorProto.FLOAT, ["batch"])],
-        [numpy_helper.from_array(values, name) for name, values in constants.items()],
-    )
-
-
 def as_model(blank: ModelCard, learned: Learned) -> Model:
     """With nothing learned, it always says 0.5."""
+    from aadstream.adapting.graph import onnx_file
+
     nothing = Filters(np.zeros((1, CONTEXT + 1, len(blank.channels))), np.zeros((1, CONTEXT + 1)), np.ones(1))
     filters = learned.pairs.filters() if learned.pairs else nothing
     per_sample = learned.quality.least_slope / blank.front_end.samples(WINDOW_S)
-    graph = _graph(filters._replace(weights=per_sample * filters.weights))
-    content = helper.make_model(graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION)
     card = _card(blank, learned)
-    helper.set_model_props(content, {METADATA_KEY: card.to_json()})
-    return Model(card, content.SerializeToString(), Path(ADAPTED))
+    content = onnx_file(filters._replace(weights=per_sample * filters.weights), card)
+    return Model(card, content, Path(ADAPTED))
 
 
 def save(blank: ModelCard, learned: Learned, folder: Path) -> None:
@@ -133,21 +85,11 @@ def save(blank: ModelCard, learned: Learned, folder: Path) -> None:
         scratch.write_bytes(as_model(blank, learned).content)
 
 
-def _stored_filters(model: Model) -> Filters | None:
-    """Those of `linear` or `cca`, by their names in any version's file."""
-    stored = {one.name.removeprefix("inner."): one for one in onnx.load_from_string(model.content).graph.initializer}
-    for eeg_name, envelope_name in (("eeg_kernel", "envelope_kernel"), ("kernel", "delay")):
-        if eeg_name in stored and envelope_name in stored:
-            eeg = numpy_helper.to_array(stored[eeg_name]).transpose(0, 2, 1)
-            envelope = numpy_helper.to_array(stored[envelope_name])[: len(eeg), 0]
-            weights = numpy_helper.to_array(stored["weights"]) if len(eeg) > 1 else np.ones(1)
-            return Filters(eeg, envelope, weights / weights.sum())
-    return None
-
-
 def starting_pairs(model: Model) -> Pairs | None:
     """The model's filters, on the taps of `cca`. None if it has learned nothing yet."""
-    filters = _stored_filters(model) if model.card.decoder in ("linear", "cca") else None
+    from aadstream.adapting.graph import stored_filters
+
+    filters = stored_filters(model) if model.card.decoder in ("linear", "cca") else None
     if filters is None:
         raise InputError(
             f"--adapt goes on from an envelope decoder, and {model.name} is not one that it can change. Give a model "
