@@ -13,3 +13,5 @@ MAX_WORKBOOK_CELLS = 2_000_000  # with the empty ones above and left of others
 MAX_MODEL_BYTES = 512 * 2**20
 MAX_METADATA_BYTES = 4 * 2**20
 MAX_TRAINING_BYTES = 8 * 2**30  # filtered EEG held in memory by one fit
+MIN_EEG_DELAY_MS = -500
+MAX_EEG_DELAY_MS = 1000

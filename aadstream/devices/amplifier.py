@@ -1,7 +1,11 @@
 """One connection to an EEG stream, and what its timestamps say."""
 
+import itertools
 import math
+import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +17,7 @@ from aadstream.recordings.streaminfo import RATE_TOLERANCE, wrong_rate
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import Array
 
+FIRST_SAMPLE_S = 10.0
 OTHER_CLOCK_S = 5.0
 """Stamps this far from the time of arrival are on another clock, and are moved to ours."""
 _CREEP = 0.01
@@ -23,9 +28,19 @@ class Chunk(NamedTuple):
     values: Array
     """As the amplifier sent them; overwritten by the next pull."""
     stamps_s: Array
-    """On this machine's LSL clock, with their jitter."""
+    """On this machine's LSL clock, less the declared lag and the stated delay, and with their jitter."""
     breaks: list[int]
     """Where a new segment starts."""
+
+
+class Piece(NamedTuple):
+    """The samples of a chunk from `start` to `stop`, which have no gap among them."""
+
+    times_s: Array
+    """Their stamps, made even."""
+    start: int
+    stop: int
+    new_segment: bool
 
 
 class Amplifier:
@@ -33,7 +48,7 @@ class Amplifier:
 
     def __init__(self, stream: lsl.Visible, options: SourceSettings) -> None:
         self._inlet = lsl.Inlet(stream)
-        self.header = self._inlet.header
+        self.header = self._inlet.header.with_eeg_delay(options.eeg_delay)
         self.name = f"the stream {self.header.name!r}"
         self.rate_hz = self.header.declared_rate_hz(self.name, options)
         self.layout = self.header.layout(self.name, options)
@@ -59,6 +74,11 @@ class Amplifier:
         self.offset_s = self._inlet.clock_offset_s()
 
     @property
+    def on_another_clock(self) -> bool:
+        """Whether its stamps had to be moved to the time of their arrival."""
+        return bool(self._shift_s)
+
+    @property
     def backlog_s(self) -> float:
         return self._inlet.backlog / self.rate_hz
 
@@ -75,20 +95,30 @@ class Amplifier:
         self.samples += len(stamps_s)
         return Chunk(values, stamps_s, self._gaps.process(stamps_s))
 
+    def first_chunk(self, wait_s: float) -> Chunk:
+        deadline_s = time.monotonic() + max(FIRST_SAMPLE_S, wait_s)
+        with suppress(lsl.Lost):
+            while time.monotonic() < deadline_s:
+                chunk = self.pull(0.2, 1)
+                if chunk:
+                    return chunk
+        raise InputError(f"No samples come from {self.name}. Start the acquisition in the amplifier's app.")
+
     def _follow_clock(self, stamps_s: Array) -> None:
         """Mend stamps that start on another clock or step to one. A step is left as a short gap."""
         period_s = 1 / self.rate_hz
         now_s = lsl.local_clock()
-        stamps_s[~np.isfinite(stamps_s)] = now_s
+        sampled_s = now_s - self.header.lag_s  # what arrives now was sampled then
+        stamps_s[~np.isfinite(stamps_s)] = sampled_s
         if not self.samples:
-            late_s = now_s - self.backlog_s - stamps_s[-1]
+            late_s = sampled_s - self.backlog_s - stamps_s[-1]
             self._move(stamps_s, 0, late_s if abs(late_s) > OTHER_CLOCK_S else 0.0)
             return
         steps_s = np.diff(stamps_s, prepend=self._last_s)
         for index in np.flatnonzero((steps_s < -BACKWARD_S) | (steps_s > OTHER_CLOCK_S)).tolist():
             if steps_s[index] < 0 or stamps_s[index] > now_s + OTHER_CLOCK_S:
                 self.clock_steps += 1
-                arrival_s = now_s - self.backlog_s - (len(stamps_s) - index) * period_s
+                arrival_s = sampled_s - self.backlog_s - (len(stamps_s) - index) * period_s
                 earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
                 self._move(stamps_s, index, max(arrival_s, earliest_s) - stamps_s[index])
 
@@ -125,6 +155,14 @@ class Amplifier:
         if new_segment:
             self._clock = SampleClock(self.rate_hz)
         return self._clock.process(stamps_s)
+
+    def pieces(self, chunk: Chunk, first: bool) -> Iterator[Piece]:
+        """The chunk, cut at its breaks. The `first` chunk that is used starts a segment too."""
+        starts = [0, *chunk.breaks] if first else chunk.breaks
+        for start, stop in itertools.pairwise(sorted({0, *starts, len(chunk.stamps_s)})):
+            new_segment = start in starts
+            times_s = self.even_times(chunk.stamps_s[start:stop], new_segment)
+            yield Piece(times_s=times_s, start=start, stop=stop, new_segment=new_segment)
 
     def check_rate(self, chunk: Chunk) -> None:
         """Every few seconds: by the stamps, and by arrival, since stamps may be made up from the header."""

@@ -109,7 +109,7 @@ class StreamResolver:
                 try:
                     amplifier = Amplifier(stream, self._options)
                 except InputError:  # the user's channel list no longer fits: record it as it is
-                    amplifier = Amplifier(stream, SourceSettings(unit=self._options.unit, rate=self._options.rate))
+                    amplifier = Amplifier(stream, self._options.changed(channels=None, box=None))
                 amplifier.open()
             except InputError as error:
                 self.problem = str(error)

@@ -1,9 +1,8 @@
 """Connects the parts of a live session, and closes them again."""
 
 import threading
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,7 +10,6 @@ from typing import Any
 from aadstream.adapting.adapting_loop import AdaptingLoop
 from aadstream.decoding.decisions import DecodingLoop
 from aadstream.devices import lsl
-from aadstream.devices.amplifier import Amplifier, Chunk
 from aadstream.devices.resolver import Found, StreamResolver
 from aadstream.devices.sound_cards import Output
 from aadstream.devices.steer_inlet import SteerInlet
@@ -34,8 +32,6 @@ from aadstream.session.scores import scored
 from aadstream.session.sound import Sound
 from aadstream.settings.session_file import SessionSettings
 
-FIRST_SAMPLE_S = 10.0
-
 
 @dataclass(frozen=True)
 class LiveSession:
@@ -54,15 +50,6 @@ class LiveSession:
     controls: SessionControls
     warnings: Warnings
     facts: dict[str, Any]
-
-
-def _first_chunk(amplifier: Amplifier, wait_s: float) -> Chunk:
-    deadline_s = time.monotonic() + max(FIRST_SAMPLE_S, wait_s)
-    with suppress(lsl.Lost):
-        while time.monotonic() < deadline_s:
-            if chunk := amplifier.pull(0.2, 1):
-                return chunk
-    raise InputError(f"No samples come from {amplifier.name}. Start the acquisition in the amplifier's app.")
 
 
 def _open_decoder(
@@ -124,7 +111,7 @@ def open_session(
         resolver = StreamResolver(found, settings.source, settings.labelling.markers, settings.outside.steer_from)
         parts.callback(resolver.close)
 
-        first_chunk = _first_chunk(amplifier, settings.lsl.wait)
+        first_chunk = amplifier.first_chunk(settings.lsl.wait)
         player.begin(paused=bool(stage))
         clock = lsl.RunClock(float(first_chunk.stamps_s[0]))
         last.enter_context(stop_on_interrupt(stop))  # until all is closed, so that a second Ctrl-C loses nothing

@@ -1,7 +1,6 @@
 """A live session's source: the amplifier's samples and what becomes of them, with the clock keeping time."""
 
 import contextlib
-import itertools
 import math
 import threading
 import time
@@ -128,21 +127,21 @@ class LiveSource:
         stamps_s = chunk.stamps_s
         due_s = self._clock.now_s() - amplifier.usual_delay_s
         fault = self._player.fault or self._recorder.fault or str(amplifier.rate_error or "")
-        starts = [0, *chunk.breaks] if connection.new else chunk.breaks
+        first = connection.new
         connection.new = False
-        for start, stop in itertools.pairwise(sorted({0, *starts, len(stamps_s)})):
+        for even_s, start, stop, new_segment in amplifier.pieces(chunk, first):
             block = chunk.values[start:stop]
-            times_s = amplifier.even_times(stamps_s[start:stop], start in starts) - self._clock.zero_s
+            times_s = even_s - self._clock.zero_s
             if connection.added_envelope:
                 block = np.hstack([block, self._envelopes.at(times_s + self._clock.perf_zero_s).astype(np.float32)])
             if not connection.problem:
-                if start in starts and self.samples + start:
+                if new_segment and self.samples + start:
                     self.gaps += 1
                     yield Gap(float(times_s[0]), amplifier.rate_hz, "EEG samples are missing")
                 self._arrived_s = time.monotonic()
                 self._silent_hops = 0
                 yield Samples(connection.inputs(block), times_s, due_s, fault)
-            # The steer is out: the rest is in no hurry. The file keeps the declared lag, so its stamps keep it too.
+            # The steer is out: the rest is in no hurry. The file notes the lag, so its stamps keep it too.
             self._recorder.eeg(stamps_s[start:stop] + amplifier.header.lag_s, block.copy())
         self._check(amplifier, chunk)
         self.samples += len(stamps_s)

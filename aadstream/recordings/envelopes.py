@@ -44,6 +44,7 @@ def with_envelopes(
 
     Then come its own stimuli, then `talkers` or `beams`, which are taken to start with the recording.
     Each sample is looked up by its real time, so a clock that runs off stays aligned.
+    With a late amplifier, a sample holds the response to sound from that much earlier.
     """
     has_stimuli = all(segment.talkers for segment in recording.segments)
     if recording.has_envelopes and (kind == recording.envelope or not (has_stimuli or talkers)):
@@ -55,6 +56,7 @@ def with_envelopes(
         raise InputError(f"This decoder needs the talkers' envelopes, and {recording.name} has none. {remedy}")
     others = tuple(f"recorded {name}" if name in ENVELOPE_CHANNELS else name for name in recording.other_channels)
     first_envelope = len(recording.columns)
+    delay_s = (recording.eeg_delay_ms or 0.0) / 1e3
 
     def extended(segment: Segment) -> Segment:
         def envelopes(times_s: Array) -> Array:
@@ -71,11 +73,12 @@ def with_envelopes(
             if recorded.any():
                 block[:, recorded] = segment.read(start, stop, wanted[recorded].tolist())
             if not recorded.all():
-                both = envelopes(segment.times_s(start, stop))
+                both = envelopes(segment.times_s(start, stop) - delay_s)
                 block[:, ~recorded] = both[:, wanted[~recorded] - first_envelope]
             return block
 
         return replace(segment, read=read)
 
     segments = tuple(extended(segment) for segment in recording.segments)
-    return replace(recording, other_channels=others + ENVELOPE_CHANNELS, segments=segments, envelope=kind)
+    channels = others + ENVELOPE_CHANNELS
+    return replace(recording, other_channels=channels, segments=segments, envelope=kind, delay_unused=False)

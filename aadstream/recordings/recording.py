@@ -104,6 +104,10 @@ class Recording:
     """Why it cannot be used as it is. `inspect` describes it all the same."""
     made_up_trials: tuple[Trial, ...] = ()
     """Where the sides are unknown: which envelope channel holds the attended talker. These are never labels."""
+    eeg_delay_ms: float | None = None
+    """The amplifier's delay, stored or stated. Its events and envelopes are already corrected by it."""
+    delay_unused: bool = False
+    """A delay was stated, and nothing has been corrected by it so far."""
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -140,12 +140,16 @@ def find_sources(paths: Sequence[Path], options: SourceSettings) -> list[Source]
         raise InputError(f"{twice} is given twice, so its trials could not be held out. Give it once.")
     if options.trial and any(source.reader in FORMATS.values() for source in sources):
         raise InputError("--trial picks trials of a public data set. For other files, give --labels.")
-    if not options.subject:
-        return sources
-    chosen = [source for source in sources if _is_subject(source.subject, options.subject)]
-    if not chosen:
+    chosen = [source for source in sources if not options.subject or _is_subject(source.subject, options.subject)]
+    if options.subject and not chosen:
         names = ", ".join(source.subject for source in sources if source.subject) or "none by name"
         raise InputError(f"There is no subject {options.subject!r} here. Subjects: {names}.")
+    for source in chosen:
+        if options.eeg_delay and source.reader is not read_xdf:
+            raise InputError(
+                f"--eeg-delay corrects LSL's time stamps, which only an XDF file has. The events of {source.path.name} "
+                "are tied to its samples. Leave it out, or override a session file with --eeg-delay 0."
+            )
     return chosen
 
 

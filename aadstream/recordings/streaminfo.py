@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from xml.etree import ElementTree
 
 from aadstream import limits
@@ -16,7 +16,16 @@ OWN_EVENTS = "aadstream-events"
 OWN_LABELS = "aadstream-labels"
 DURATION_LABEL = "duration_s"
 RATE_TOLERANCE = 0.05
+EEG_DELAY_NOTE = "eeg_delay_ms"
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def _noted_delay_ms(notes: Mapping[str, str]) -> float | None:
+    try:
+        delay_ms = float(notes[EEG_DELAY_NOTE])
+    except (KeyError, ValueError):
+        return None
+    return delay_ms if limits.MIN_EEG_DELAY_MS <= delay_ms <= limits.MAX_EEG_DELAY_MS else None
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class StreamHeader:
     description: str = ""
     """The whole `desc` element as it came, so that a recording keeps the reference and the electrodes' places."""
     lag_s: float = 0.0
-    """How much later than their sampling the stream says that its stamps are."""
+    """How much later than their sampling its stamps are: the lag that the stream declares, and `eeg_delay_ms`."""
 
     def __str__(self) -> str:
         return f"{self.name!r} (host {self.host or '?'}, source_id {self.source_id!r}, uid {self.uid or '?'})"
@@ -53,6 +62,19 @@ class StreamHeader:
             return True
         is_signal = self.type.lower() in ("eeg", DECISIONS_TYPE.lower())
         return not self.rate_hz and self.channel_count <= 4 and not is_signal
+
+    @property
+    def eeg_delay_ms(self) -> float | None:
+        """The delay that a user has stated for it, if any."""
+        return _noted_delay_ms(self.notes)
+
+    def with_eeg_delay(self, delay_ms: float | None) -> "StreamHeader":
+        """With this delay in place of any earlier one. With None, nothing changes."""
+        if delay_ms is None:
+            return self
+        change_s = (delay_ms - (self.eeg_delay_ms or 0.0)) / 1e3
+        notes = {**self.notes, EEG_DELAY_NOTE: str(float(delay_ms))}
+        return replace(self, notes=notes, lag_s=self.lag_s + change_s)
 
     def answers_to(self, name: str) -> bool:
         return name in (self.name, self.source_id, self.uid)
@@ -155,6 +177,8 @@ def parse_header(text: str) -> StreamHeader:
         lag_s = float(get("desc/synchronization/offset_mean"))
     except ValueError:
         lag_s = 0.0
+    declared_lag_s = lag_s if abs(lag_s) < 2 else 0.0
+    eeg_delay_s = (_noted_delay_ms(notes) or 0.0) / 1e3
     return StreamHeader(
         name=get("name"),
         type=get("type"),
@@ -169,7 +193,7 @@ def parse_header(text: str) -> StreamHeader:
         host=get("hostname"),
         notes=notes,
         description=description,
-        lag_s=lag_s if abs(lag_s) < 2 else 0.0,
+        lag_s=declared_lag_s + eeg_delay_s,
     )
 
 

@@ -11,6 +11,7 @@ from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.errors import InputError, Warnings
 from aadstream.files.appender import WavAppender
 from aadstream.progress import Progress, no_progress
+from aadstream.recordings.eeg_delay import refuse_unused_delay
 from aadstream.recordings.envelopes import with_envelopes
 from aadstream.recordings.labels import load_labels
 from aadstream.recordings.recording import Recording, Trial
@@ -110,6 +111,8 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     if kind:
         beams = beam_envelopes(sound, kind, recording.seconds) if scene.audio else None
         recording = with_envelopes(recording, kind, scene.talkers, beams)
+    refuse_unused_delay(recording)
+    settings = settings.changed(eeg_delay=recording.eeg_delay_ms)  # so that the summary gives a stored one too
     source = recorded(recording, models.columns(recording.columns, recording.name), progress)
     warnings.add(*recording.warnings, *sound.cautions)
     if recording.fingerprint() in models.side.card.provenance.get("fingerprints", ()):

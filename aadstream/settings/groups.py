@@ -66,6 +66,12 @@ class SourceSettings(Group):
         "HZ",
         within=(limits.MIN_EEG_RATE_HZ, limits.MAX_EEG_RATE_HZ, " Hz"),
     )
+    eeg_delay: float | None = setting(
+        None,
+        "How late the EEG's time stamps are, as `doctor --timing` measures it. It replaces a delay stored in a file.",
+        "MS",
+        within=(limits.MIN_EEG_DELAY_MS, limits.MAX_EEG_DELAY_MS, " ms"),
+    )
     subject: str | None = setting(None, "A data set's subjects, such as 3, S3 or 1-4.", "WHICH")
     trial: str | None = setting(None, "A data set's trials, such as 3 or 1-8.", "WHICH")
     partial: bool = setting(False, "Use what there is of a file that is cut short.")

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from aadstream.errors import InputError
 from aadstream.progress import Progress
 from aadstream.recordings.caps import label_key
+from aadstream.recordings.eeg_delay import refuse_unused_delay
 from aadstream.recordings.envelopes import with_envelopes
 from aadstream.recordings.labels import Labels, load_labels
 from aadstream.recordings.recording import Recording
@@ -50,6 +51,7 @@ class Data(Group):
         stretches = labelled_stretches(recording, self.labels, task)
         if view.envelope:
             recording = with_envelopes(recording, view.envelope, self.scene.talkers)
+        refuse_unused_delay(recording)
         return cut_examples(recording, stretches, view)
 
     def label_facts(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from aadstream.settings.groups import SourceSettings
 @takes(SourceSettings)
 def command(recording: Recording, json: Json = False, **flags: Any) -> None:
     """Show a recording's rate, length, channels and events."""
+    from aadstream.recordings.eeg_delay import refuse_unused_delay
     from aadstream.recordings.labels import load_labels
     from aadstream.recordings.sources import find_sources
 
@@ -24,6 +25,8 @@ def command(recording: Recording, json: Json = False, **flags: Any) -> None:
     for event in found.events:
         origins.setdefault(event.origin or "the data set", Counter())[event.text] += 1
     with noted(warnings):
+        refuse_unused_delay(found)
+    with noted(warnings):
         load_labels().of(found, warn=warnings.append)
     if found.events and not any(-1 <= event.onset_s <= found.seconds for event in found.events):
         warnings += [f"Every event lies outside the EEG, the first at {found.events[0].onset_s:.6g} s."]
@@ -33,11 +36,13 @@ def command(recording: Recording, json: Json = False, **flags: Any) -> None:
         }
         facts |= {"events": events, "warnings": warnings, "segments": len(found.segments)}
         facts |= {"origins": origins, "bad_channels": found.bad_channels, "bad_spans": found.bad_spans}
-        print_json(facts | {"subject": found.subject or None})
+        print_json(facts | {"subject": found.subject or None, "eeg_delay_ms": found.eeg_delay_ms})
         return
     say(f"{found.name}: {found.seconds:.1f} s at {found.rate_hz:g} Hz{', simulated' if found.simulated else ''}")
     say(f"EEG channels ({len(found.channels)}): {' '.join(found.channels)}")
     say(f"Other channels: {' '.join(found.other_channels) or 'none'}")
+    if found.eeg_delay_ms is not None:
+        say(f"The amplifier's delay, which is corrected: {found.eeg_delay_ms:g} ms")
     if len(found.segments) > 1:
         starts = ", ".join(f"{one.start_s:g}" for one in found.segments[:20])
         say(f"Segments ({len(found.segments)}) start at: {starts} s")

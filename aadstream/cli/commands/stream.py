@@ -25,6 +25,7 @@ def command(
     """Publish a recording over LSL in real time, as an amplifier would."""
     from aadstream.devices import lsl
     from aadstream.devices.publisher import Publisher
+    from aadstream.recordings.eeg_delay import refuse_unused_delay
     from aadstream.recordings.envelopes import with_envelopes
     from aadstream.recordings.labels import load_labels
     from aadstream.recordings.sources import open_recording
@@ -36,6 +37,7 @@ def command(
     talkers = settings.sound.scene.talkers
     if envelope or talkers:
         found = with_envelopes(found, envelope or "gammatone", talkers)
+    refuse_unused_delay(found)
     for warning in found.warnings:
         note(f"Warning: {warning}")
     lsl.library(settings.lsl.network)

@@ -13,6 +13,7 @@ from aadstream.eeg.clock import GapFinder
 from aadstream.errors import InputError, noted
 from aadstream.recordings.caps import label_key
 from aadstream.recordings.channels import Layout
+from aadstream.recordings.eeg_delay import DelayCorrection
 from aadstream.recordings.markers import Markers
 from aadstream.recordings.recording import Event, Reader, Recording, Segment
 from aadstream.recordings.streaminfo import OWN_EVENTS, StreamHeader, is_off_rate, matching, only_match, wrong_rate
@@ -250,12 +251,13 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
         warnings.append(f"{path.name}: {left_out} samples came at about {wrong_hz:.0f} Hz, and were left out.")
     if len(segments) > 1:
         warnings.append(f"{path.name} has {len(segments) - 1} gaps in its EEG.")
-    events += _marker_events(streams, zero_s)
+    delay = DelayCorrection(header, options.eeg_delay)
+    events += delay.markers(_marker_events(streams, zero_s))
     if "cued" in header.notes:  # in a calibration only the cues are labels, so all others are set apart by name
         for index, event in enumerate(events):
             if event.origin != OWN_EVENTS:
                 events[index] = replace(event, text=f"{event.origin}: {event.text}")
-    return replace(
+    recording = replace(
         first_layout.recording(path.name, rate_hz, segments, events, *warnings),
         problems=tuple(problems),
         subject=header.notes.get("subject", ""),
@@ -263,3 +265,4 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
         cap=first_layout.cap or header.notes.get("cap", ""),
         envelope=header.notes.get("envelope", "gammatone"),
     )
+    return delay.finish(recording)
