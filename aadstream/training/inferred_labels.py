@@ -14,6 +14,7 @@ from aadstream.adapting.self_check import WINDOW_S
 from aadstream.decoding.card import FEWEST_TRIALS
 from aadstream.errors import InputError
 from aadstream.recordings.caps import positions
+from aadstream.recordings.eeg_delay import refuse_unused_delay
 from aadstream.recordings.envelopes import with_envelopes
 from aadstream.recordings.recording import Recording
 from aadstream.signals import Array, runs
@@ -110,6 +111,7 @@ class UnlabelledData(Data):
         if recording.made_up_trials:
             raise InputError(f"{recording.name} does not say which envelope was on the left. {recording.advice}")
         recording = with_envelopes(recording, view.envelope or "gammatone", self.scene.talkers)
+        refuse_unused_delay(recording)
         if recording.fingerprint() not in self._found:
             seconds = sum(one.stop_s - one.start_s for one in recording.segments)
             self._found[recording.fingerprint()] = seconds, sure_stretches(recording)

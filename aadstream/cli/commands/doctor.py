@@ -20,11 +20,11 @@ def _print_timing(timing: "Timing") -> None:
         polarity = ", upside down" if timing.inverted else ""
         say(f"Found {timing.clicks_found} of {timing.clicks_played} clicks in the channel {timing.channel}{polarity}.")
         say(f"The delay of {timing.stream!r} is {timing.delay_ms:g} ms, with a jitter of {timing.jitter_ms:g} ms.")
+    for problem in timing.problems:
+        say(f"Problem: {problem}")
     say("Sessions correct these by themselves, so they are no part of the delay:")
     say(f"  {timing.output_latency_ms:g} ms of latency that {timing.output_device} reports")
     say(f"  {timing.declared_lag_ms:g} ms of lag that the stream declares")
-    for problem in timing.problems:
-        say(f"Problem: {problem}")
     if timing.flag:
         say(f"Give each session with this amplifier and sound device: {timing.flag}")
     elif timing.channel is not None:
@@ -34,7 +34,7 @@ def _print_timing(timing: "Timing") -> None:
 def _check_timing(settings: SessionSettings, json: bool) -> None:
     from aadstream.live.timing import measure_timing
 
-    note("Soft clicks will play for about 15 s. Nobody may be connected to the amplifier while it is wired to them.")
+    note("Clicks will play for about 15 s. Nobody may be connected to the amplifier while it is wired to them.")
     with progress_bar() as progress:
         timing = measure_timing(settings, progress)
     if json:
