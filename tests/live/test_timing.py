@@ -16,7 +16,7 @@ from aadstream.devices.resolver import find_amplifier
 from aadstream.devices.sound_cards import Output
 from aadstream.eeg.clicks import click_times_s
 from aadstream.errors import InputError
-from aadstream.live.timing import click_sound
+from aadstream.live.amplifier_delay import click_sound
 from aadstream.recordings.sources import open_recording
 from aadstream.recordings.streaminfo import marker_header
 from aadstream.settings.groups import LslSettings, SourceSettings

@@ -9,7 +9,7 @@ from aadstream.settings.groups import DecodingSettings, DeviceSettings, FittingS
 from aadstream.settings.session_file import SessionSettings, session_settings
 
 if TYPE_CHECKING:
-    from aadstream.live.timing import Timing
+    from aadstream.live.amplifier_delay import Timing
 
 _STREAM = {name: flag for name, flag in STREAM.items() if name != "eeg_delay"}
 _CLICKS = only(DeviceSettings, "output_device", "block") | only(FittingSettings, "gain") | only(LevelSettings)
@@ -32,7 +32,7 @@ def _print_timing(timing: "Timing") -> None:
 
 
 def _check_timing(settings: SessionSettings, json: bool) -> None:
-    from aadstream.live.timing import measure_timing
+    from aadstream.live.amplifier_delay import measure_timing
 
     note("Clicks will play for about 15 s. Nobody may be connected to the amplifier while it is wired to them.")
     with progress_bar() as progress:
