@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from aadstream.audio.aid import HearingAid
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
 from aadstream.devices.headphones import find_calibration
@@ -36,7 +35,6 @@ READINGS = 7
 """A click's time is the median of this many readings of the player's clock, since callbacks come unevenly."""
 PATIENCE_S = 30.0
 """How much longer than planned the clicks may take."""
-MOST_LATENCY_S = 2.0
 MOST_CHANGE_MS = 2.0
 """A session file's delay is out of date if it is further than this from the measured one."""
 
@@ -112,22 +110,11 @@ class _Samples:
         return stretches
 
 
-def _check_latency(player: Player) -> None:
-    latency_s = player.counts.output_latency_s
-    if not 0 <= latency_s <= MOST_LATENCY_S:
-        raise InputError(
-            f"{player.output.device} reports a latency of {latency_s:.0f} s, which cannot be true, so its sound "
-            "cannot be timed. Choose the sound card itself with --output-device."
-        )
-
-
 def _play_and_record(amplifier: Amplifier, player: Player, progress: Progress) -> tuple[list[Stretch], Array]:
     """The samples, and when a session would take each click to leave the headphones, on one clock."""
     clock = lsl.RunClock(lsl.local_clock())
     samples = _Samples(amplifier, clock)
-    sound = player.sound
-    chain_s = HearingAid(sound.beams, sound.aid).delay_frames / player.rate_hz
-    clicks_s = click_times_s() + chain_s
+    clicks_s = click_times_s() + player.sound.delay_s
     length_s = clicks_s[-1] + clicks_s[0] - 0.1  # after that, the file would start again
     heard = player.listen()
     positions_s = []
@@ -194,7 +181,8 @@ def measure_timing(settings: SessionSettings, progress: Progress) -> Timing:
         ):
             amplifier.open()
             amplifier.first_chunk(settings.lsl.wait)
-            _check_latency(player)
+            if player.latency_problem:
+                raise InputError(player.latency_problem)
             stretches, played_s = _play_and_record(amplifier, player, progress)
     timing = Timing(
         stream=amplifier.header.name,

@@ -121,6 +121,8 @@ def open_session(
         simulated = amplifier.header.notes.get("simulated") == "true"
         facts = start_facts(_mode(settings, models, stage), amplifier.header.name, simulated, models, settings)
         facts["output_delay_ms"] = player.output_delay_ms
+        if player.latency_problem:
+            warnings.add(player.latency_problem)
         write_start(folder, facts)
         recorder = Recorder(folder, player, clock, labels, scoring=bool(scores), warnings=warnings)
         parts.callback(recorder.close)

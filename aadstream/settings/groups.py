@@ -142,7 +142,7 @@ class SceneSettings(TalkerSettings):
         "How much louder each talker is than the noise.",
         "DB",
         within=(-30, 60, " dB"),
-        unset=f"{DEFAULT_SNR_DB:g}",
+        unset=f"{DEFAULT_SNR_DB:g} with --noise",
     )
     balance: float = setting(0.0, "How much louder the left talker is than the right.", "DB", within=(-40, 40, " dB"))
     head_turns: Path | None = setting(None, "A table of times, and the angles to which the head then turns.", "TABLE")

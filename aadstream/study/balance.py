@@ -34,7 +34,7 @@ def _shuffled(trials: list[CuedTrial], participant: str) -> tuple[int, ...]:
 
 
 def balanced(protocol: Protocol, participant: str) -> Protocol:
-    """Each condition comes equally often for each side, and is spread evenly through the session.
+    """Each condition comes equally often for each side and scene, and is spread evenly through the session.
 
     From one participant to the next, all conditions move on by one, so that as many participants as there are
     conditions hear every trial in every condition. Each further group has them in another order.
@@ -43,16 +43,19 @@ def balanced(protocol: Protocol, participant: str) -> Protocol:
     step = participant_number(participant)
     group = (step - 1) // len(names)
     chance = random.Random(group)
-    counts = Counter[tuple[str, int]]()
+    counts = Counter[tuple[object, int]]()
     trials = []
     for trial in protocol.trials:
         if not trial.condition and trial.practice:
             decoded = [name for name in names if protocol.conditions[name].steering == "decoded"]
             trial = replace(trial, condition=(decoded or names)[0])
         elif not trial.condition:
-            rarest_first = [(counts[trial.attend, one], counts["", one], chance.random()) for one in range(len(names))]
-            place = rarest_first.index(min(rarest_first))
-            counts.update([(trial.attend, place), ("", place)])
+            kinds = [(trial.attend, trial.scene), trial.scene, trial.attend, "any"]  # the first is evened out first
+            rarities = []
+            for place in range(len(names)):
+                rarities.append([*(counts[kind, place] for kind in kinds), chance.random()])
+            place = rarities.index(min(rarities))
+            counts.update((kind, place) for kind in kinds)
             trial = replace(trial, condition=names[(place + step) % len(names)])
         trials.append(trial)
     order = _shuffled(trials, participant) if protocol.shuffle else ()

@@ -8,6 +8,7 @@ from aadstream.settings.groups import BeamSettings, SceneSettings
 from aadstream.study.balance import participant_number
 from aadstream.study.logbook import LATER_COLUMNS
 from aadstream.study.protocol import Protocol, Texts
+from aadstream.study.scenes import scene_of
 
 FEWEST_STEPS = 15
 """A staircase with fewer trials has barely reached its threshold."""
@@ -51,6 +52,24 @@ def _overruled(protocol: Protocol, scene: SceneSettings) -> Iterator[str]:
         yield "Every trial has its own depth in the table, so no other is used."
 
 
+def _confounded(protocol: Protocol) -> Iterator[str]:
+    trials = [trial for trial in protocol.trials if not trial.practice]
+    groupings = {"side": [trial.attend for trial in trials], "condition": [trial.condition for trial in trials]}
+    for name in ("snr", "angles", "depth"):  # the sign of a balance may well follow the side
+        values = [getattr(trial.scene, name) for trial in trials]
+        for grouping, groups in groupings.items():
+            one_value_each = len(set(zip(groups, values, strict=True))) == len(set(groups))
+            if len(set(values)) > 1 and one_value_each and len(trials) > len(set(groups)):
+                yield f"Each {grouping} has only one {name} in the table, so their effects cannot be told apart."
+
+
+def _forgotten_noise(protocol: Protocol, scene: SceneSettings) -> Iterator[str]:
+    """Of trials whose cell is empty, where others have an snr."""
+    quiet = [trial for trial in protocol.trials if scene_of(protocol, trial, scene).snr is None and not trial.practice]
+    if quiet and any(trial.scene.snr is not None for trial in protocol.trials):
+        yield f"These trials have no snr, and so play no noise: {', '.join(str(trial.number) for trial in quiet)}."
+
+
 def _short_staircases(protocol: Protocol) -> Iterator[str]:
     counts = Counter(trial.condition for trial in protocol.trials if not trial.practice)
     fewest = min(counts.values(), default=0)
@@ -60,6 +79,7 @@ def _short_staircases(protocol: Protocol) -> Iterator[str]:
 
 def cautions(protocol: Protocol, scene: SceneSettings, participant: str) -> list[str]:
     found = [*_untranslated(protocol), *_overruled(protocol, scene), *_short_staircases(protocol)]
+    found += [*_confounded(protocol), *_forgotten_noise(protocol, scene)]
     for rating in protocol.ratings:
         if rating.name in LATER_COLUMNS:
             found.append(f"The rating {rating.name} takes the place of the results' own column. Give it another name.")

@@ -17,12 +17,12 @@ from aadstream.signals import Array, Side
 from aadstream.study import events
 from aadstream.study.logbook import Logbook
 from aadstream.study.machine import Phase, ProtocolMachine
-from aadstream.study.markers import TrialMarkers
 from aadstream.study.protocol import CuedTrial, Protocol
 from aadstream.study.rehearsal import Rehearsal
 from aadstream.study.scenes import FADE_S, TrialScene, scene_of
 from aadstream.study.sham import Sham, Trace
 from aadstream.study.staircase import next_level_db, steps_of
+from aadstream.study.trial_markers import TrialMarkers
 from aadstream.study.trial_steering import TrialSteering
 
 TICK_S = 0.005

@@ -83,5 +83,5 @@ def rehearsing(settings: SessionSettings, rehearsal: Rehearsal | None) -> Iterat
         return
     lsl.library(network=False)
     with in_background(rehearsal.send, threading.Event()):
-        of_the_amplifier = dict.fromkeys(("channels", "box", "unit", "rate", "markers"))
+        of_the_amplifier = dict.fromkeys(("channels", "box", "unit", "rate", "eeg_delay", "markers"))
         yield settings.changed(**of_the_amplifier, stream=rehearsal.name, network=False, wait=30.0)

@@ -105,6 +105,20 @@ def _check_staircase(protocol: Protocol, adaptive: Adaptive, scene: SceneSetting
             raise InputError(f"Trial {trial.number}: {error}") from None
 
 
+def _refuse_misplaced_keys(values: dict[str, Any], top_keys: list[str]) -> None:
+    """In TOML, a key that is added at the end of the file belongs to the last section."""
+    conditions = values.get("conditions")
+    sections: list[tuple[type, Any]] = [(Texts, values.get("text")), (Adaptive, values.get("adaptive"))]
+    if isinstance(conditions, dict):
+        sections += [(_ConditionKeys, condition) for condition in conditions.values()]
+    if isinstance(values.get("ratings"), list):
+        sections += [(Rating, rating) for rating in values["ratings"]]
+    for kind, section in sections:
+        for key in section if isinstance(section, dict) else ():
+            if key in top_keys and key not in flat_fields(kind):
+                raise InputError(f"{key!r} holds for the whole study. Move it above the first [section].")
+
+
 def read_study(
     path: Path, flags: dict[str, Any], kept: dict[str, Any] | None = None
 ) -> tuple[Protocol, SessionSettings]:
@@ -119,6 +133,7 @@ def read_study(
         for key in values:
             if key.replace("-", "_") not in valid:
                 raise unknown("setting", key, valid)
+        _refuse_misplaced_keys(values, valid)
         keys = build(_Keys, {key: values.pop(key) for key in list(values) if key.replace("-", "_") in own}, path.parent)
         settings = overridden(from_keys(values, path.parent), flags).changed(**kept or {})
         listed = keys.conditions or {"decoded": {"steering": "decoded"}}

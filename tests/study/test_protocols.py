@@ -49,6 +49,7 @@ def write_study(folder, rows, columns="", keys=""):
         ("free,5,a", ",words", '[adaptive]\nvariable = "balance"', ["free"]),
         ("left,5,a", ",words", '[adaptive]\nvariable = "depth"', ["snr, balance"]),
         ("left,5,?,a|b,a", ",question,answers,correct", '[adaptive]\nvariable = "snr"\ntarget = 0.5', ["guessing"]),
+        ("left,5", "", TWO + "shuffle = true", ["'shuffle'", "above the first"]),
         ("left,5", "", "blnd = true", ["blind"]),
         ("left,5", "", "format = 99", ["99"]),
         ("left,5", "", '[conditions.a]\nsteering = "shame"', ["'a'", "sham"]),

@@ -96,10 +96,21 @@ def test_typing_a_number_never_chooses_an_answer_with_another(answers, keys):
     assert answer_keys(answers) == keys
 
 
+def test_conditions_are_dealt_out_evenly_over_a_column_and_a_confound_is_named(tmp_path):
+    rows = [f"{side},2,{snr}" for snr in (6, -3, -3, 6) for side in ("left", "right")]
+    protocol, settings = read_study(write_study(tmp_path, rows, ",snr", TWO), {})
+    for name in ("P1", "P2", "P3"):
+        trials = balanced(protocol, name).trials
+        assert len({(trial.attend, trial.scene.snr, trial.condition) for trial in trials}) == 8
+    protocol, settings = read_study(write_study(tmp_path, ["left,2,6", "right,2,"] * 2, ",snr", TWO), {})
+    side, quiet = cautions(balanced(protocol, "P1"), settings.sound.scene, "P1")
+    assert "Each side has only one snr" in side and quiet.endswith("no noise: 2, 4.")
+
+
 def test_what_would_be_missed_is_said(tmp_path):
     keys = 'snr = 3\n[text]\nlanguage = "de"\nleft = "Links"\nrest = "Pause"'
     protocol, settings = read_study(write_study(tmp_path, ["left,2,0"], ",snr", keys), {})
-    language, snr, number = cautions(protocol, settings.sound.scene, "P2_s1")
+    language, snr, number = cautions(balanced(protocol, "P2"), settings.sound.scene, "P2_s1")
     assert "lacks instructions, wait, proceed, done." in language and "own snr" in snr and "participant 2" in number
 
 

@@ -46,15 +46,16 @@ class SoundRecorder:
         rows = self._heard.take()
         if len(rows) == 0:
             return
-        restarted = self._restarts_seen != self._player.restarts
-        self._restarts_seen = self._player.restarts
+        restarts = self._player.restarts
+        restarted = restarts != self._restarts_seen
         with self._lock:
             behind = round((self._player.zero_s - self._clock.perf_zero_s) * rate_hz) - self._offset
             shift = 0
-            if self._player.paused and np.abs(rows[:, EARS]).max() < SILENCE:
+            between_trials = self._player.paused and np.abs(rows[:, EARS]).max() < SILENCE
+            if restarted or between_trials:
                 shift = max(behind, 1 - len(rows))
-            elif restarted:
-                shift = max(behind, 0)
+            if shift == behind:
+                self._restarts_seen = restarts
             self._offset += shift
         for written in range(0, shift, rate_hz):
             self.wav.append(np.zeros((min(rate_hz, shift - written), 2)))

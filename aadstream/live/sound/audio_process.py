@@ -26,6 +26,7 @@ from aadstream.signals import NEUTRAL, Array
 
 HEARTBEAT_S = 0.75
 """With no word from the loop for this long, the audio goes to neutral by itself."""
+MOST_LATENCY_S = 2.0
 FEED_S, GATE_S = 0.1, 0.02
 SOURCE_S, HEARD_S = 4, 16
 EARS, UNPROCESSED, TALKERS = slice(0, 2), slice(2, 4), slice(4, 6)
@@ -231,7 +232,10 @@ def play(link: AudioLink) -> None:
         return
     one_way_s = (0.0, stream.latency) if link.output.device else (stream.latency, 0.0)
     latencies_s = stream.latency if isinstance(stream.latency, tuple) else one_way_s
-    controls.input_latency_s, controls.output_latency_s = latencies_s
+    if all(0 <= latency_s <= MOST_LATENCY_S for latency_s in latencies_s):
+        controls.input_latency_s, controls.output_latency_s = latencies_s
+    else:
+        controls.false_latency_s = max(latencies_s, key=abs)
     if not controls.stopping:
         callback.stopped.wait()  # a thread that polled could lose its core with Python's lock, and hold up the sound
     stream.close()

@@ -171,7 +171,18 @@ class Player:
     @property
     def output_delay_ms(self) -> float | None:
         """From `output.wav` to the headphones, as the device reports it."""
-        return 1e3 * self.counts.output_latency_s if self.output.device else None
+        if not self.output.device or self.latency_problem:
+            return None
+        return float(1e3 * self.counts.output_latency_s)
+
+    @property
+    def latency_problem(self) -> str:
+        if not self.counts.false_latency_s:
+            return ""
+        return (
+            f"{self.output.device} reports a latency of {self.counts.false_latency_s:.0f} s, which cannot be true, "
+            "so its sound cannot be timed. Choose the sound card itself with --output-device."
+        )
 
     def input_warnings(self) -> list[str]:
         """If some of an input device's microphones have lately been silent, or seem to be in another order."""

@@ -45,6 +45,7 @@ class AudioControls(ctypes.Structure):
         ("realtime", ctypes.c_int64),
         ("input_latency_s", ctypes.c_double),
         ("output_latency_s", ctypes.c_double),
+        ("false_latency_s", ctypes.c_double),  # what the device reported, if that cannot be true
         ("zero_s", ctypes.c_double),  # the `perf_counter` time at which frame 0 would have been made
         ("message", ctypes.c_char * 512),
     )

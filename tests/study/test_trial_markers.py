@@ -8,14 +8,14 @@ import pytest
 from aadstream.live.commands import Answer, ArrowKey, Shown, WordsTicked
 from aadstream.page.dashboard import Dashboard
 from aadstream.page.server import parse_command, parse_key
-from aadstream.study import markers
-from aadstream.study.markers import TrialMarkers
+from aadstream.study import trial_markers
+from aadstream.study.trial_markers import TrialMarkers
 from tests.rig import text, until
 
 
 def test_a_view_is_marked_when_it_was_shown_or_else_when_it_was_sent(monkeypatch):
     marked, clock = [], SimpleNamespace(now_s=lambda: now_s)
-    monkeypatch.setattr(markers, "time", SimpleNamespace(time=lambda: 1000 + now_s))
+    monkeypatch.setattr(trial_markers, "time", SimpleNamespace(time=lambda: 1000 + now_s))
     trial = TrialMarkers(SimpleNamespace(mark=lambda *mark: marked.append(mark)), clock)
     trial.has_view, now_s = True, 5.0
     for number, words in enumerate(["passed over", "right", "hidden"]):
