@@ -2,10 +2,12 @@
 
 import base64
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib
 import numpy as np
 import soundfile
 import soxr
@@ -13,6 +15,7 @@ from matplotlib.figure import Figure
 
 from aadstream.files.outputs import replacing
 from aadstream.formatting import BENEFIT_WORDS, figure
+from aadstream.report.study_words import count_of
 from aadstream.signals import Array
 
 CLIP_RATE_HZ = 24_000
@@ -26,6 +29,15 @@ def image(plot: Figure) -> str:
     content = io.BytesIO()
     plot.savefig(content, format="png", dpi=130)
     return _uri("image/png", content)
+
+
+def vector_image(plot: Figure) -> str:
+    """SVG, whose words stay text. So they can be edited, and a browser shows any script that it has a font for."""
+    content = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        plot.savefig(content, format="svg")
+    return _uri("image/svg+xml", content)
 
 
 def sounds(clips: dict[str, Array], rate_hz: int) -> dict[str, str]:
@@ -54,5 +66,6 @@ def write_page(path: Path, template: str, **values: Any) -> None:
     )
     templates.globals["benefit_words"] = BENEFIT_WORDS
     templates.filters["figure"] = figure
+    templates.filters["count_of"] = count_of
     with replacing(path) as scratch:
         scratch.write_text(templates.get_template(template).render(values), encoding="utf-8", errors="replace")

@@ -1,6 +1,5 @@
 """A run's summary and report, made again from what it stored. It may have been killed."""
 
-import json
 import shutil
 from contextlib import chdir, suppress
 from dataclasses import fields, replace
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
 from aadstream.adapting.model_file import ADAPTED
 from aadstream.audio.measures import Benefit
@@ -21,10 +19,11 @@ from aadstream.progress import Progress
 from aadstream.recordings.recording import Trial
 from aadstream.recordings.sources import open_recording
 from aadstream.schema import plain
-from aadstream.session.clips import CLIP_S, clip_start_s
+from aadstream.session.clips import first_clip
 from aadstream.session.outcome import FORMAT, START, Heard, Run, conclude
 from aadstream.session.render import render
 from aadstream.session.sound import passages_for, prepare_sound
+from aadstream.session.stored_facts import KILLED_WARNING, read_facts
 from aadstream.session.track import Track, read_track
 from aadstream.settings.groups import SourceSettings
 from aadstream.settings.session_file import SessionSettings, session_settings
@@ -32,17 +31,6 @@ from aadstream.study.calibration import MODEL
 from aadstream.study.verdict import judge
 
 _WRITTEN = "summary.json", "report.html"
-
-
-def _stored(path: Path) -> dict[str, Any]:
-    try:
-        values: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.is_file() else {}
-        newer = values.get("format", FORMAT) > FORMAT
-    except (ValueError, AttributeError, TypeError):
-        raise InputError(f"{path} is damaged. Move it away, and the run is reported without it.") from None
-    if newer:
-        raise InputError(f"{path} was written by a newer aadstream (format {values['format']}). Upgrade it.")
-    return values
 
 
 def _unknown_start(folder: Path) -> dict[str, Any]:
@@ -78,14 +66,10 @@ def _rendered(settings: SessionSettings, track: Track, trials: list[Trial], prog
 def _from_output(path: Path, summary: dict[str, Any], beamformer: str) -> Heard:
     """Where the scene cannot be made again: the sound that was stored, and any figures that were."""
     known = Benefit(**{one.name: summary.get(one.name) for one in fields(Benefit)})
-    try:
-        with soundfile.SoundFile(path) as file:
-            start_s = clip_start_s(beamformer, file.frames / file.samplerate)
-            file.seek(round(start_s * file.samplerate))
-            ears = file.read(round(CLIP_S * file.samplerate), "float32", always_2d=True)
-            return Heard(file.samplerate, known, clips={"steered": ears}, clips_start_s=start_s)
-    except soundfile.SoundFileError:
+    clip = first_clip(path, beamformer)
+    if clip is None:
         return Heard(summary.get("audio_rate_hz", 0), known)
+    return Heard(clip.rate_hz, known, clips={"steered": clip.ears}, clips_start_s=clip.start_s)
 
 
 def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> Run:
@@ -93,8 +77,8 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
     folder = folder.resolve()
     out = out.resolve() if out else folder
     track, trials = read_track(folder)
-    start = _stored(folder / START)
-    earlier = _stored(folder / "summary.json")
+    start = read_facts(folder / START)
+    earlier = read_facts(folder / "summary.json")
     if out != folder:
         check_new_folder(out, _WRITTEN, force)
         if (out / "decisions.csv").exists():
@@ -103,7 +87,7 @@ def rebuild(folder: Path, out: Path | None, force: bool, progress: Progress) -> 
     warnings = Warnings(earlier.get("warnings", ()))
     heard = None
     if not earlier:
-        warnings.add("The run did not end in good order. Its dropouts and warnings are not known.")
+        warnings.add(KILLED_WARNING)
         if (folder / ADAPTED).exists():
             learned = load_model(folder / ADAPTED).card.provenance
             facts |= {"estimated_accuracy": learned["estimated_accuracy"], "learned_s": learned["seconds"]}

@@ -1,89 +1,115 @@
-"""Several participants' trials as one tidy table, and each outcome by condition."""
+"""Several participants' trials as one tidy table, and the summary of their outcomes."""
 
 import csv
-import itertools
-import json
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import stats
-
 from aadstream.errors import InputError
 from aadstream.files.outputs import replacing
-from aadstream.session.outcome import START
 from aadstream.study import logbook
+from aadstream.study.analysis.cautions import cautions_about
+from aadstream.study.analysis.outcomes import outcomes_of
+from aadstream.study.analysis.participant import Participant, Row, heard_once, read_participant
+from aadstream.study.analysis.scenes import rows_by_scene
+from aadstream.study.analysis.thresholds import doubts_about, thresholds_of
 
 FORMAT = 1
-_MEASURES = ("benefit", "attended_share", "ignored_share", "false_switches_per_min", "accuracy", "level_db_spl")
+SCORES = ("correct", "words_correct")
+STEERING_MEASURES = (
+    "benefit",
+    "attended_share",
+    "ignored_share",
+    "false_switches_per_min",
+    "switch_latency_s",
+    "accuracy",
+    "level_db_spl",
+)
 
 
-def _interval(values: Sequence[float]) -> dict[str, Any]:
-    """The mean over participants, with a 95 % interval from Student's t."""
-    mean = float(np.mean(values))
-    half = float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)) if len(values) > 1 else None
-    return {"mean": mean, "interval": None if half is None else [mean - half, mean + half], "participants": len(values)}
+def read_participants(folders: Sequence[Path]) -> list[Participant]:
+    participants: dict[str, Participant] = {}
+    for folder in folders:
+        participant = read_participant(folder)
+        if not participant.name:
+            raise InputError(f"{folder} is a calibration, and no participant's study. Leave it out.")
+        if participant.name in participants:
+            first = participants[participant.name].folder
+            raise InputError(f"{folder} is a second folder of {participant.name!r}, after {first}. Leave one out.")
+        participants[participant.name] = participant
+    return list(participants.values())
 
 
-def _outcome(name: str, rows: Sequence[dict[str, str]], conditions: Sequence[str]) -> dict[str, Any] | None:
-    values: dict[str, dict[str, list[float]]] = {condition: defaultdict(list) for condition in conditions}
-    for row in (row for row in rows if row.get(name)):
-        values[row["condition"]][row["participant"]].append(
-            float({"true": "1", "false": "0"}.get(row[name], row[name]))
-        )
-    means = {key: {who: float(np.mean(some)) for who, some in each.items()} for key, each in values.items() if each}
-    differences = []
-    for first, second in itertools.combinations(means, 2):
-        if paired := {who: means[first][who] - means[second][who] for who in means[first] if who in means[second]}:
-            differences.append({"first": first, "second": second, "each": paired, **_interval(list(paired.values()))})
-    by_condition = {key: {"each": each, **_interval(list(each.values()))} for key, each in means.items()}
-    return {"conditions": by_condition, "differences": differences} if means else None
+def conditions_of(participants: Sequence[Participant]) -> list[str]:
+    """Those in which any trial counts, in the order of the study file."""
+    planned = [name for participant in participants for name in participant.plan["conditions"]]
+    heard = [row["condition"] for participant in participants for row in participant.counted]
+    return [name for name in dict.fromkeys(planned + heard) if name in heard]
 
 
-def _simulated(folder: Path) -> bool:
-    files = (part / name for part in logbook.parts(folder) for name in ("summary.json", START))
-    return any(json.loads(file.read_text("utf-8")).get("simulated") for file in files if file.exists())
+def _heard_twice(participants: Sequence[Participant]) -> dict[str, list[int]]:
+    """Each participant's trials that count by a try in which they had heard the sound before."""
+    found = {}
+    for participant in participants:
+        trials = [int(row["trial"]) for row in participant.counted if row["heard_before"] == "true"]
+        if trials:
+            found[participant.name] = trials
+    return found
 
 
-def join(folders: Sequence[Path]) -> tuple[list[dict[str, str]], dict[str, Any]]:
-    """Every row, marked with whether it counts, and the summary. A trial counts by its last completed try."""
-    plans = [logbook.read_plan(folder) for folder in folders]
-    rows = []
-    warnings = []
-    names = [plan["participant"] for plan in plans]
-    for index, (folder, plan) in enumerate(zip(folders, plans, strict=True)):
-        if not plan["participant"] or names.index(plan["participant"]) < index:
-            raise InputError(f"{folder} is a calibration, or a second folder of {plan['participant']!r}. Leave it out.")
-        if any(plan[key] != plans[0][key] for key in ("conditions", "ratings")):
-            warnings.append(f"{plan['participant']} had other conditions or ratings than {names[0]}.")
-        own = logbook.read_rows(folder)
-        if changed := [row for row in own if row.get(logbook.CHANGED)]:
-            warnings.append(
-                f"{plan['participant']}'s settings were changed on purpose, first for trial {changed[0]['trial']}: "
-                f"{changed[-1][logbook.CHANGED]}."
-            )
-        last = {row["trial"]: row for row in own if row["completed"] == "true" and row["practice"] != "true"}
-        rows += [row | {"counted": str(last.get(row["trial"]) is row).lower()} for row in own]
-        if missing := sum(not one["practice"] for one in plan["trials"]) - len(last):
-            warnings.append(f"{plan['participant']} did not complete {missing} of the trials.")
-    counted = [row for row in rows if row["counted"] == "true"]
-    conditions = list(dict.fromkeys([*plans[0]["conditions"], *(row["condition"] for row in counted)]))
-    conditions = [name for name in conditions if any(row["condition"] == name for row in counted)]
-    ratings = dict.fromkeys(one["name"] for plan in plans for one in plan["ratings"])
-    outcomes = {name: _outcome(name, counted, conditions) for name in ("correct", *ratings, "answer_rt_s", *_MEASURES)}
-    summary = {"format": FORMAT, "mode": "participants", "participants": names, "trials": len(counted)}
-    summary |= {
-        "simulated": any(map(_simulated, folders)),
+def summarise(participants: Sequence[Participant]) -> dict[str, Any]:
+    """The content of the joint `summary.json`."""
+    counted = [row for participant in participants for row in participant.counted]
+    conditions = conditions_of(participants)
+    ratings = [rating["name"] for participant in participants for rating in participant.plan["ratings"]]
+    columns = [*SCORES, *dict.fromkeys(ratings), "answer_rt_s", *STEERING_MEASURES]
+    outcomes = outcomes_of(counted, conditions, columns)
+
+    by_scene: dict[str, dict[str, Any]] = {}
+    for setting, rows_at in rows_by_scene(participants).items():
+        by_scene[setting] = {}
+        for value, rows in rows_at.items():
+            by_scene[setting][value] = {
+                "trials": len(rows),
+                "outcomes": outcomes_of(rows, conditions, columns),
+                "outcomes_heard_once": outcomes_of(heard_once(rows), conditions, columns),
+            }
+
+    warnings = cautions_about(participants)
+    thresholds = thresholds_of(participants, conditions)
+    if thresholds:
+        warnings += doubts_about(thresholds)
+    return {
+        "format": FORMAT,
+        "mode": "participants",
+        "participants": [participant.name for participant in participants],
+        "trials": len(counted),
+        "simulated": any(participant.simulated for participant in participants),
         "warnings": warnings,
-        "levels": bool(outcomes["level_db_spl"]),
+        "levels": "level_db_spl" in outcomes,
+        "thresholds": thresholds,
+        "outcomes": outcomes,
+        "heard_twice": _heard_twice(participants),
+        "outcomes_heard_once": outcomes_of(heard_once(counted), conditions, columns),
+        "by_scene": by_scene,
     }
-    return rows, summary | {"outcomes": {name: one for name, one in outcomes.items() if one}}
 
 
-def write_rows(path: Path, rows: Sequence[dict[str, str]]) -> None:
+def all_rows(participants: Sequence[Participant]) -> list[Row]:
+    return [row for participant in participants for row in participant.stored_rows]
+
+
+def join(folders: Sequence[Path]) -> tuple[list[Row], dict[str, Any]]:
+    """Every row as it is stored, marked with whether it counts, and the summary."""
+    participants = read_participants(folders)
+    return all_rows(participants), summarise(participants)
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    columns = dict.fromkeys(logbook.COLUMNS)
+    for row in rows:
+        columns |= dict.fromkeys(row)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, dict.fromkeys([*logbook.COLUMNS, *itertools.chain(*rows)]), lineterminator="\n")
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)

@@ -80,17 +80,6 @@ def parts(folder: Path) -> list[Path]:
     return [folder, *sorted(later, key=lambda path: int(path.name[5:]))]
 
 
-def shown_rows(part: Path) -> list[dict[str, str]]:
-    """The rows for one part's report, without the columns that a reader can do without."""
-    folder = part.parent if part.name.startswith("part-") and (part.parent / PLAN).exists() else part
-    rows = [row for row in read_rows(folder) if (folder / row["recording"]).parent == part]
-    hidden = "participant", "recording", "stop_s", "sham_source", "block", "steering"
-    names = [name for name in (rows[0] if rows else ()) if name not in hidden and any(row[name] for row in rows)]
-    if "benefit" in names:  # beside the shares that it sums up
-        names.insert(names.index("completed") + 1, names.pop(names.index("benefit")))
-    return [{name: row[name] for name in names if not name.endswith("_rt_s")} for row in rows]
-
-
 def _cell(value: Any) -> str:
     if value is None:
         return ""

@@ -148,5 +148,5 @@ def test_the_gain_holds_across_sessions_and_a_change_shows_in_the_rows_and_the_r
     assert [db - energies_db[0] for db in energies_db] == pytest.approx([0, 0, 10], abs=2)
     assert [row["changed_settings"] for row in trial_rows(live.folder)] == ["", "", "gain from -20 to -10"]
     assert cli("report", live.folder, "--out", tmp_path / "joint").code == 0
-    for report in (live.folder / "part-3", tmp_path / "joint"):
+    for report in (live.folder, tmp_path / "joint"):
         assert "gain from -20 to -10" in (report / "report.html").read_text("utf-8")

@@ -1,0 +1,1 @@
+"""From participants' folders to outcomes by condition. Nothing here draws or writes."""
