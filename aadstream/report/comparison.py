@@ -35,13 +35,10 @@ class Comparison:
     measure: Measure
     means: list[Entry]
     differences: list[Entry]
-    scene: str = ""
+    has_repeats: bool
+    """Whether it is also given without the trials that were heard twice."""
+    scene: str
     """Which trials it is of, if not of all."""
-
-    @property
-    def repeats_matter(self) -> bool:
-        """Whether anything changes without the trials that were heard twice."""
-        return any(entry.heard_once != entry.of_all for entry in self.means)
 
 
 class Labels:
@@ -92,12 +89,16 @@ def _estimates(
 def comparison_of(
     measure: Measure, outcome: dict[str, Any], heard_once: dict[str, Any] | None, labels: Labels, scene: str = ""
 ) -> Comparison:
-    """From an outcome of the joint summary, and the same outcome without the trials that were heard twice."""
+    """From an outcome of the joint summary, and the same outcome without the trials that were heard twice.
+
+    `heard_once` is None if the study has no such trials, and empty if the outcome has no others.
+    """
     means, differences = _estimates(outcome, measure, labels)
     means_once, differences_once = _estimates(heard_once, measure, labels)
     return Comparison(
         measure=measure,
         means=[Entry(label, estimate, means_once.get(label)) for label, estimate in means.items()],
         differences=[Entry(label, estimate, differences_once.get(label)) for label, estimate in differences.items()],
+        has_repeats=heard_once is not None,
         scene=scene,
     )

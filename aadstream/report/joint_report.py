@@ -41,7 +41,7 @@ def _shown_of(measure: Measure, summary: dict[str, Any], labels: Labels, eeg: st
     column = measure.column
 
     def compared(results: dict[str, Any], scene: str = "") -> Comparison:
-        heard_once = results["outcomes_heard_once"].get(column)
+        heard_once = results["outcomes_heard_once"].get(column, {}) if summary["heard_twice"] else None
         return comparison_of(measure, results["outcomes"][column], heard_once, labels, scene)
 
     def drawn(name: str, heading: str, comparisons: list[Comparison]) -> Shown:
@@ -70,7 +70,7 @@ def _write_page(path: Path, participants: Sequence[Participant], summary: dict[s
         "joint.html",
         summary=summary,
         labels=labels,
-        thresholds=threshold_section(summary["thresholds"], labels, eeg),
+        thresholds=threshold_section(summary, labels, eeg),
         outcomes=outcomes,
         scene_notes=scene_notes(summary),
         folded=joint.STEERING_MEASURES,

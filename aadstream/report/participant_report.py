@@ -23,6 +23,7 @@ from aadstream.session.track import read_track
 from aadstream.study import joint
 from aadstream.study.analysis.cautions import cautions_about
 from aadstream.study.analysis.participant import Part, Participant, read_participant
+from aadstream.study.analysis.thresholds import doubts_about
 
 CLIP_S = 15.0
 
@@ -86,7 +87,7 @@ def _tiles(participant: Participant, summary: dict[str, Any]) -> list[tuple[str,
             note = "" if len(counts) == parts else f"known for {len(counts)} of {parts} parts"
             tiles.append((title, str(sum(counts)), note))
     levels = [one for one in _known(participant, "levels") if one["highest_db_spl"] is not None]
-    if levels:
+    if levels and not participant.plan["blind"]:  # the level follows from the condition
         highest_db = max(one["highest_db_spl"] for one in levels)
         tiles.append(("Highest level", f"{highest_db:.0f} dB SPL", f"calibrated {levels[-1]['date']}"))
     estimates = _known(participant, "estimated_accuracy")
@@ -138,7 +139,8 @@ def write_participant_report(folder: Path, card: ModelCard | None) -> Path:
         warnings=warnings_about(participant),
         tiles=_tiles(participant, summary),
         labels=labels,
-        thresholds=threshold_section(summary["thresholds"], labels, eeg),
+        thresholds=threshold_section(summary, labels, eeg),
+        doubts=doubts_about(summary["thresholds"]) if summary["thresholds"] else [],
         measures=measured,
         trial_counts=Counter(row["condition"] for row in participant.counted),
         trials_picture=vector_image(trials_plot(participant.counted, measured, labels, eeg)) if measured else None,

@@ -72,12 +72,12 @@ def _mean_and_interval(axes: Axes, place: float, estimate: Estimate, colour: str
         axes.plot(estimate.interval, [place, place], color=colour, linewidth=1.3)
 
 
-def _entries(axes: Axes, entries: Sequence[Entry], repeats_matter: bool) -> None:
+def _entries(axes: Axes, entries: Sequence[Entry], has_repeats: bool) -> None:
     for place, entry in enumerate(entries):
         values = list(entry.of_all.each.values())
         axes.plot(values, [place - 0.24] * len(values), "o", color=LEFT, alpha=0.55, markersize=4.5)
         _mean_and_interval(axes, place + 0.02, entry.of_all, INK)
-        if repeats_matter and entry.heard_once:
+        if has_repeats and entry.heard_once:
             _mean_and_interval(axes, place + 0.28, entry.heard_once, RIGHT)
     _names_down_the_side(axes, [entry.label for entry in entries])
 
@@ -89,12 +89,12 @@ def _join_each_participant(axes: Axes, means: Sequence[Entry]) -> None:
         axes.plot(values, np.arange(len(means)) - 0.24, color=FAINT, linewidth=0.5, alpha=0.6)
 
 
-def _key_to_comparisons(plot: Figure, repeats_matter: bool) -> None:
+def _key_to_comparisons(plot: Figure, has_repeats: bool) -> None:
     key = [
         Line2D([], [], marker="o", linestyle="", color=LEFT, alpha=0.55, label="a participant"),
         Line2D([], [], marker="s", color=INK, label="mean and 95 % interval"),
     ]
-    if repeats_matter:
+    if has_repeats:
         key.append(Line2D([], [], marker="s", color=RIGHT, label="without trials heard twice"))
     plot.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False, fontsize=8)
 
@@ -102,7 +102,7 @@ def _key_to_comparisons(plot: Figure, repeats_matter: bool) -> None:
 def comparison_plot(comparisons: Sequence[Comparison], eeg: str) -> Figure:
     """One measure, with a row of panels for each comparison: the conditions, and beside them their differences."""
     measure = comparisons[0].measure
-    repeats_matter = any(comparison.repeats_matter for comparison in comparisons)
+    has_repeats = comparisons[0].has_repeats
     heights = []
     for comparison in comparisons:
         of_means = _height_inches([entry.label for entry in comparison.means])
@@ -116,7 +116,7 @@ def comparison_plot(comparisons: Sequence[Comparison], eeg: str) -> Figure:
 
     for axes, comparison in zip(grid[:, 0], comparisons, strict=True):
         _join_each_participant(axes, comparison.means)
-        _entries(axes, comparison.means, repeats_matter)
+        _entries(axes, comparison.means, has_repeats)
         axes.set_title(comparison.scene or "by condition", size=10)
     _measure_along_the_bottom(grid[-1, 0], measure, measure.limits, whole=True)
     grid[-1, 0].set_xlabel(_wrapped(measure.title, 50))
@@ -124,11 +124,11 @@ def comparison_plot(comparisons: Sequence[Comparison], eeg: str) -> Figure:
     if columns == 2:
         for axes, comparison in zip(grid[:, 1], comparisons, strict=True):
             axes.axvline(0, color=FAINT, linestyle=":")
-            _entries(axes, comparison.differences, repeats_matter)
+            _entries(axes, comparison.differences, has_repeats)
             axes.set_title(comparison.scene or "paired differences", size=10)
         _measure_along_the_bottom(grid[-1, 1], measure, measure.limits_of_differences, whole=False)
         grid[-1, 1].set_xlabel("difference in percentage points" if measure.is_share else "difference")
-    _key_to_comparisons(plot, repeats_matter)
+    _key_to_comparisons(plot, has_repeats)
     return say_which_eeg(plot, eeg)
 
 

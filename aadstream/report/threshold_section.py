@@ -19,12 +19,14 @@ class ThresholdSection:
     """Only where several participants have a threshold."""
 
 
-def threshold_section(thresholds: dict[str, Any] | None, labels: Labels, eeg: str) -> ThresholdSection | None:
-    """From the joint summary's `thresholds`. None if no track has begun."""
+def threshold_section(summary: dict[str, Any], labels: Labels, eeg: str) -> ThresholdSection | None:
+    """From the joint summary. None if no track has begun."""
+    thresholds = summary["thresholds"]
     if not thresholds or not any(thresholds["tracks"].values()):
         return None
     measure = threshold_measure(thresholds["variable"])
-    comparison = comparison_of(measure, thresholds, thresholds["heard_once"], labels)
+    heard_once = thresholds["heard_once"] if summary["heard_twice"] else None
+    comparison = comparison_of(measure, thresholds, heard_once, labels)
     comparison_picture = None
     if comparison.means and len(thresholds["tracks"]) > 1:
         comparison_picture = vector_image(comparison_plot([comparison], eeg))

@@ -109,7 +109,7 @@ def test_thresholds_come_first_with_their_tracks_and_paired_differences(cli, tmp
     assert (runaway["threshold_db"], runaway["at_limit"], runaway["levels_db"][-1]) == (None, True, -30)
     assert not thresholds["tracks"]["P3"]["off"]["at_limit"]
     assert found["by_scene"] == {}
-    assert "did not turn twice: P3 in on" in " ".join(result.err.split())
+    assert "did not turn twice: P3 (on)" in " ".join(result.err.split())
     assert "P3 | no threshold: it did not turn twice it reached the limit" in words_of(tmp_path / "joint")
     assert list(figures_of(tmp_path / "joint")) == ["thresholds.svg", "tracks.svg", "words_correct.svg"]
     assert "from 5 dB towards 50 % correct" in found["methods"]

@@ -64,16 +64,16 @@ def doubts_about(thresholds: dict[str, Any]) -> list[str]:
     for participant, tracks in thresholds["tracks"].items():
         for condition, track in tracks.items():
             if track["threshold_db"] is None:
-                without_threshold.append(f"{participant} in {condition}")
+                without_threshold.append(f"{participant} ({condition})")
             if track["at_limit"]:
-                at_limit.append(f"{participant} in {condition}")
+                at_limit.append(f"{participant} ({condition})")
     doubts = []
     if without_threshold:
-        doubts.append(f"There is no threshold where the track did not turn twice: {'; '.join(without_threshold)}.")
+        doubts.append(f"There is no threshold where the track did not turn twice: {', '.join(without_threshold)}.")
     if at_limit:
         lowest_db, highest_db = RANGES_DB[thresholds["variable"]]
         doubts.append(
             f"The track reached a limit of its range, {lowest_db:g} to {highest_db:g} dB, "
-            f"and the threshold may lie beyond it: {'; '.join(at_limit)}."
+            f"and the threshold may lie beyond it: {', '.join(at_limit)}."
         )
     return doubts
