@@ -216,7 +216,7 @@ def _decoder(facts: dict[str, Any]) -> str:
         return "by a decoder that learned without labels while the participant listened"
     model = facts["model"]
     trained_on = "simulated EEG" if model["simulated"] else "real EEG"
-    return f"by a {model['decoder']} decoder that was trained on {trained_on}"
+    return f"by the {model['decoder']} decoder, trained on {trained_on}"
 
 
 def _steering(participants: Sequence[Participant]) -> list[str]:

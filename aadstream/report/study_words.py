@@ -44,7 +44,13 @@ _MEASURES = (
     _share("attended_share", "Time on the attended side", "A neutral sound leans to neither side."),
     _share("ignored_share", "Time on the other side"),
     Measure("false_switches_per_min", "False switches a minute", limits=_POSITIVE, decimals=1),
-    Measure("switch_latency_s", "Switch latency (s)", "Until the sound leaned to the new side.", _POSITIVE, 1),
+    Measure(
+        "switch_latency_s",
+        "Switch latency (s)",
+        "Of the trials in which the sound followed a change of side.",
+        _POSITIVE,
+        1,
+    ),
     _share("accuracy", "The decoder's accuracy", "The decoder runs in every condition, whatever is heard."),
     Measure("level_db_spl", "Level heard (dB SPL)", decimals=1),
 )

@@ -213,7 +213,7 @@ def test_the_methods_are_those_of_the_folders(tmp_path):
         "no room",
         "no background noise",
         "not calibrated",
-        "a cnn decoder",
+        "the cnn decoder",
     ]
     stated += ["60° and -60°", "up to 6 dB", "markov controller", "hid the conditions"]
     assert [words for words in stated if words not in text] == []
