@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from aadstream.acoustics.noise import BABBLE
 from aadstream.report.study_words import SETTING_NAMES, count_of
 from aadstream.settings.groups import DEFAULT_SNR_DB
 from aadstream.study.analysis.outcomes import number_in
@@ -100,9 +101,10 @@ def _scenes(participants: Sequence[Participant]) -> list[dict[str, str]]:
             settings = settings_in.get((participant.folder / row["recording"]).parent)
             if not scene and settings:
                 snr_db = DEFAULT_SNR_DB if settings["snr"] is None else settings["snr"]
+                has_noise = settings["noise"] or settings["snr"] is not None
                 scene = {
                     "angles": ",".join(f"{angle:g}" for angle in settings["angles"]),
-                    "snr": f"{snr_db:g}" if settings["noise"] else NO_NOISE,
+                    "snr": f"{snr_db:g}" if has_noise else NO_NOISE,
                     "balance": f"{settings['balance']:g}",
                 }
             scenes.append(scene)
@@ -133,19 +135,22 @@ def _scene(participants: Sequence[Participant]) -> list[str]:
     balances_db = [float(scene["balance"]) for scene in scenes if scene.get("balance")]
     if any(balances_db):
         sentences.append(f"The left talker's level was {_numbers(balances_db)} dB relative to the right's.")
-    noises = [_file_name(settings["noise"]) for settings in all_settings if settings["noise"]]
-    snrs = [scene["snr"] for scene in scenes if "snr" in scene]
+    return sentences
+
+
+def _noise(participants: Sequence[Participant]) -> list[str]:
+    snrs = [scene["snr"] for scene in _scenes(participants) if "snr" in scene]
     snrs_db = [float(snr) for snr in snrs if snr != NO_NOISE]
-    if not noises and not snrs_db:
-        if snrs:
-            sentences.append("There was no background noise.")
-        return sentences
+    on_a_staircase = any(row.get("staircase_db") and row["snr"] for one in participants for row in one.counted)
+    if not snrs_db and not on_a_staircase:
+        return ["There was no background noise."] if snrs else []
+    noises = [_file_name(facts["settings"]["noise"] or BABBLE) for facts in _sessions(participants)]
     sentence = f"Noise ({_any_of(noises)}) came from all around" if noises else "Noise came from all around"
     if snrs_db:
         sentence += f" at an SNR of {_numbers(snrs_db)} dB"
     if NO_NOISE in snrs:
         sentence += ", except in some trials that had none"
-    sentences.append(f"{sentence}.")
+    sentences = [f"{sentence}."]
     lead_ins_s = [one.plan.get("lead_in_s", 0) for one in participants]
     if any(lead_ins_s):
         sentences.append(f"It began {_numbers(lead_ins_s)} s before the speech.")
@@ -304,6 +309,7 @@ def methods_of(participants: Sequence[Participant], summary: dict[str, Any]) -> 
         *_who(participants),
         *_trials(participants),
         *_scene(participants),
+        *_noise(participants),
         *_level(participants),
         *_steering(participants),
         *_responses(participants),

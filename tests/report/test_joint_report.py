@@ -113,6 +113,7 @@ def test_thresholds_come_first_with_their_tracks_and_paired_differences(cli, tmp
     assert "P3 | no threshold: it did not turn twice it reached the limit" in words_of(tmp_path / "joint")
     assert list(figures_of(tmp_path / "joint")) == ["thresholds.svg", "tracks.svg", "words_correct.svg"]
     assert "from 5 dB towards 50 % correct" in found["methods"]
+    assert "Noise (babble) came from all around." in found["methods"]
 
 
 def test_a_threshold_is_also_given_without_the_trials_that_were_heard_twice(tmp_path):
@@ -205,6 +206,9 @@ def test_the_methods_are_those_of_the_folders(tmp_path):
     stated += ["58 dB SPL", "80 dB SPL", "gain was -2 dB", "up to 9 dB", "effort from 1 to 7", "Student's t"]
     assert [words for words in stated if words not in text] == []
     assert not re.search("somebody|EEG was simulated|staircase|not calibrated", text)
+
+    scene_not_in_rows = write_participant(tmp_path / "P3", answers(True, True), settings={"snr": 0})
+    assert "Noise (babble) came from all around at an SNR of 0 dB." in methods(scene_not_in_rows)
 
     text = methods(RELEASED)
     stated = [
