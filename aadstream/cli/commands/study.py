@@ -91,7 +91,7 @@ def command(
             warnings=warnings,
             participant=study.participant,
         )
-    write_report(run)
+    say(f"The report is {write_report(run)}")
     done = len(logbook.finished(place.folder))
     total = len(study.protocol.trials)
     say(f"{done} of {total} trials are finished, and are in {place.folder / logbook.TRIALS}.")
