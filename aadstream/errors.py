@@ -7,11 +7,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
+from aadstream.libraries import without_traces
+
 T = TypeVar("T")
 
 
 class InputError(ValueError):
     """A file, setting, stream or device cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(without_traces(message))  # it may quote a library
 
 
 class Warnings(list[str]):
@@ -20,10 +25,11 @@ class Warnings(list[str]):
     def add(self, *texts: str) -> None:
         for text in texts:
             if self.note(text):
-                logging.getLogger(__name__).warning("%s", text)
+                logging.getLogger(__name__).warning("%s", self[-1])
 
     def note(self, text: str) -> bool:
         """Keep without showing. True if it is new."""
+        text = without_traces(text)
         new = text not in self and len(self) < 200
         if new:
             self.append(text)
@@ -43,7 +49,7 @@ def first_line(error: BaseException) -> str:
     """Of the error behind a library's own, as a sentence."""
     while error.__cause__ and not isinstance(error, InputError):
         error = error.__cause__
-    text = str(error).strip().partition("\n")[0][:300].rstrip(". ")
+    text = without_traces(str(error)).strip().partition("\n")[0][:300].rstrip(". ")
     return f"{text}." if isinstance(error, InputError) else f"{text} ({type(error).__name__}).".lstrip()
 
 

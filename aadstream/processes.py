@@ -5,6 +5,7 @@ import importlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
@@ -12,6 +13,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
 from aadstream.errors import InputError
+from aadstream.libraries import TRACEBACKS, in_our_words, unexpected
 
 T = TypeVar("T")
 
@@ -38,7 +40,14 @@ def _child(module: str, function: str, name: str, arguments: tuple[Any, ...]) ->
     die_with_parent()
     with contextlib.suppress(OSError), open("/proc/self/comm", "w") as title:  # noqa: PTH123
         title.write(name)  # for `ps` and `top`, on Linux
-    getattr(importlib.import_module(module), function)(*arguments)
+    try:
+        with in_our_words():
+            getattr(importlib.import_module(module), function)(*arguments)
+    except Exception as error:
+        if os.environ.get(TRACEBACKS):
+            raise
+        print(f"Warning: In the process {name}: {unexpected(error)}", file=sys.stderr, flush=True)
+        os._exit(1)
     os._exit(0)  # PortAudio's exit handler hangs if its sound server has gone
 
 

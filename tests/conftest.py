@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["AADSTREAM_TRACEBACKS"] = "1"  # so that a test sees every fault that was not expected
 # Ports and a session of its own, so that tests which run side by side never see each other's streams.
 _scratch = tempfile.TemporaryDirectory(prefix="aadstream-test-")
 _port = 17000 + 70 * (os.getpid() % 200)

@@ -11,6 +11,8 @@ from typing import Annotated, Any, TypeVar
 from typer import Argument, Option
 from typer.core import TyperCommand
 
+from aadstream.cli.results_stream import results_apart
+from aadstream.libraries import in_our_words
 from aadstream.schema import build, flat_fields
 from aadstream.settings import groups
 from aadstream.settings.declare import Group, flag_of
@@ -146,6 +148,11 @@ class GroupedCommand(TyperCommand):
             if flag == "--room" and not first.lower().endswith(".sofa") and not second.startswith("-"):
                 return super().parse_args(ctx, [*args[: at + 2], flag, *args[at + 2 :]])
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        """Every command runs through here, once its flags have been read."""
+        with results_apart(), in_our_words():
+            return super().invoke(ctx)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         for heading, rows in self.groups(ctx).items():

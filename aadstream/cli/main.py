@@ -11,7 +11,9 @@ import typer
 from aadstream import __version__, memory
 from aadstream.cli.flags import GroupedCommand
 from aadstream.cli.output import complain, show_warnings
+from aadstream.cli.results_stream import end_results
 from aadstream.errors import InputError
+from aadstream.libraries import TRACEBACKS, unexpected
 
 COMMANDS: tuple[str, ...] = ("demo", "simulate", "inspect", "train", "replay", "stream", "live", "calibrate", "doctor")
 COMMANDS += ("levels", "study", "report", "export", "beamform", "mesd", "evaluate", "bench")
@@ -41,7 +43,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run a command and exit: 0 on success, 2 on bad input."""
+    """Run a command and exit: 0 on success, 2 on bad input, and 1 on a fault of its own."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     # The loop's matrices are tiny: pool threads would only spin and compete with the audio.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -59,3 +61,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         where = f"{error.filename}: " if error.filename else ""
         complain(f"{where}{error.strerror or error}. Check the path, its permissions and the free space.")
         sys.exit(2)
+    except Exception as error:
+        if os.environ.get(TRACEBACKS):
+            raise
+        complain(unexpected(error))
+        sys.exit(1)
+    finally:
+        if argv is None:
+            end_results()

@@ -11,10 +11,13 @@ from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
+from aadstream.cli.results_stream import results
+
 
 def console() -> Console:
     """A console on which text from a user's files is never taken for markup."""
-    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+    width = None if results().isatty() else 160
+    return Console(file=results(), markup=False, highlight=False, emoji=False, width=width)
 
 
 def _printable(text: str, encoding: str | None) -> str:
@@ -24,7 +27,7 @@ def _printable(text: str, encoding: str | None) -> str:
 
 
 def say(text: str = "") -> None:
-    print(_printable(text, sys.stdout.encoding), flush=True)
+    print(_printable(text, results().encoding), file=results(), flush=True)
 
 
 def fitted(text: str, width: int) -> str:
@@ -55,7 +58,7 @@ def complain(text: str) -> None:
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(json.dumps(value, indent=2, allow_nan=False), file=results(), flush=True)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
@@ -64,7 +67,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
 
     table = Table(*headers, title=title or None, title_justify="left", box=SIMPLE_HEAD)
     for row in rows:
-        table.add_row(*(_printable(str(cell), sys.stdout.encoding) for cell in row))
+        table.add_row(*(_printable(str(cell), results().encoding) for cell in row))
     console().print(table)
 
 

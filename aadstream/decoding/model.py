@@ -12,6 +12,7 @@ from aadstream.decoding.card import METADATA_KEY, ModelCard, parse_card
 from aadstream.decoding.network import Network
 from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError
+from aadstream.libraries import without_traces
 from aadstream.signals import ENVELOPE_CHANNELS
 
 
@@ -76,7 +77,7 @@ def try_out(model: Model) -> None:
     try:
         result = model.network(np.random.default_rng(0).standard_normal(shape, np.float32))
     except Exception as error:  # onnxruntime's errors share no narrower base class
-        cause = " ".join(str(error).split())[-200:]
+        cause = " ".join(without_traces(str(error)).split())[-200:]
         raise InputError(
             f"onnxruntime cannot run it ({cause}). Upgrade onnxruntime, or train the model again."
         ) from None

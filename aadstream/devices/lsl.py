@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from aadstream.errors import InputError
+from aadstream.errors import InputError, first_line
 from aadstream.recordings.streaminfo import StreamHeader, matching, only_match, parse_header
 from aadstream.signals import Array
 
@@ -80,7 +80,7 @@ def library(network: bool | None = None) -> Any:
                 "On some systems pylsl comes without liblsl. Install that (conda install -c conda-forge liblsl, or "
                 "from github.com/sccn/liblsl/releases), and if it is still not found, name its file in PYLSL_LIB."
             )
-        raise InputError(f"The LSL library cannot be loaded ({' '.join(str(error).split())[:120]}). {remedy}") from None
+        raise InputError(f"The LSL library cannot be loaded. {first_line(error)} {remedy}") from None
     if not _scope:
         if not network:
             try:

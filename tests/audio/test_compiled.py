@@ -1,5 +1,6 @@
 """The compiled loops index nothing that they should not, and never compile again in the middle of a session."""
 
+import numba
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
@@ -8,7 +9,8 @@ from scipy import signal
 from aadstream.audio.aid import AidSettings, HearingAid
 from aadstream.audio.convolve import Convolver
 from aadstream.audio.mask import MaskBeams, Masker, _gains, _lean, _windows, hop_frames
-from aadstream.compiled import bands, convolution, gains
+from aadstream.compiled import bands, convolution, gains, memory_order
+from aadstream.live.sound.shared_memory import SharedRing
 
 
 @pytest.mark.parametrize("block", [1, 2, 3, 7, 8, 30, 77, 190, 420, 441])
@@ -51,3 +53,14 @@ def test_a_block_of_the_wrong_width_is_refused_before_it_is_indexed():
         Convolver(np.ones((4, 3, 1)), 8).process(np.ones((8, 2)))
     with pytest.raises(ValueError, match="does not fit"):
         Masker(MaskBeams(np.ones((2, 4, 3)), 16_000, 3, adaptive=False), 8).process(np.ones((8, 2)))
+
+
+def test_on_arm_a_ring_has_a_real_fence_between_its_rows_and_its_count(monkeypatch):
+    compiled = numba.njit(memory_order._compiled_fence.py_func)
+    compiled()
+    assert "fence seq_cst" in compiled.inspect_llvm(())
+    ring, seen = SharedRing(4, 1), []
+    monkeypatch.setattr(memory_order, "KEEPS_ORDER", False)
+    monkeypatch.setattr(memory_order, "_compiled_fence", lambda: seen.append((ring.rows[0, 0], ring._written.value)))
+    ring.write(np.ones((1, 1)))
+    assert (ring.written, seen) == (1, [(1, 0), (1, 1)])

@@ -18,6 +18,7 @@ from aadstream.audio.beams import AnyBeams
 from aadstream.audio.convolve import as_frames
 from aadstream.audio.mask import Masker
 from aadstream.compiled.heard import add_energy, note_heard
+from aadstream.compiled.memory_order import fence
 from aadstream.devices.sound_cards import Output, find_device, host_settings, portaudio
 from aadstream.live.sound.fitter_process import FitLink
 from aadstream.live.sound.shared_memory import SharedRing
@@ -129,12 +130,14 @@ class Callback:
         wanted = 0.0 if controls.paused else 1.0
         if not wanted and not self._gate:
             return None
+        fence()
         position = max(controls.source_frames, controls.start_frame)
         if ring.written - position < frames:
             controls.dropouts += 1
             return None
         if position == controls.start_frame:
             controls.onset_frame = self._link.heard.written
+            fence()
             controls.onset_of = controls.asked
         block = ring.read(position, frames)
         controls.source_frames = position + frames
@@ -172,6 +175,7 @@ class Callback:
             masker = aid.steering.separator
             if self._fits[chain] != fitting.fits.value and isinstance(masker, Masker):
                 self._fits[chain] = fitting.fits.value
+                fence()
                 masker.fade_to(fitting.spectra(self._fits[chain]))
         aid.depth_db = controls.depth_db
         ears = aid.process(microphones, controls.steer if now_s - self._heard_from_s < HEARTBEAT_S else NEUTRAL)
@@ -252,8 +256,10 @@ def feed(sources: Sequence[Any], ring: SharedRing, controls: Any, inputs: int) -
     try:
         while not controls.stopping:
             asked = controls.asked
+            fence()
             if controls.answered != asked:
                 controls.answer_frame = ring.written
+                fence()
                 controls.answered = asked
                 take = None
             if take is None:

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from aadstream.audio.blind import EVERY_S, FIRST_S, MEMORY_S, BlindFitter
 from aadstream.audio.convolve import partition
 from aadstream.audio.mask import MaskBeams
+from aadstream.compiled.memory_order import fence
 from aadstream.live.sound.shared_memory import SharedRing
 from aadstream.signals import Array
 
@@ -61,4 +62,5 @@ def _fit(fitter: BlindFitter, link: FitLink, written: int) -> None:
     filters = fitter.fit(link.microphones.read(written - count, count).copy())
     if filters is not None:
         link.spectra(link.fits.value + 1)[:] = partition(filters, link.block_frames)
+        fence()
         link.fits.value += 1

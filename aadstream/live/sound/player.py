@@ -8,6 +8,7 @@ from multiprocessing.process import BaseProcess
 import numpy as np
 
 from aadstream.audio.mask import MaskBeams
+from aadstream.compiled.memory_order import fence
 from aadstream.devices.input_check import InputCheck
 from aadstream.devices.sound_cards import Output
 from aadstream.errors import InputError
@@ -125,24 +126,28 @@ class Player:
         self._controls.part_factors[:] = part_factors
         self._controls.chain = sound
         self._controls.passage = passage
+        fence()
         self._controls.asked += 1
 
     @property
     def prepared(self) -> bool:
         controls = self._controls
         ring = self._link.source
-        return bool(
-            ring and controls.answered == controls.asked and ring.written > controls.answer_frame + self.rate_hz
-        )
+        if ring is None or controls.answered != controls.asked:
+            return False
+        fence()
+        return bool(ring.written > controls.answer_frame + self.rate_hz)
 
     def play(self) -> int | None:
         """Waits for the passage to begin, and gives that frame among all that were heard. None if it does not."""
         controls = self._controls
         controls.start_frame = controls.answer_frame
+        fence()
         controls.paused = 0
         while controls.onset_of != controls.asked:
             if self.fault or self._closing.wait(0.001):
                 return None
+        fence()
         return int(controls.onset_frame)
 
     @property

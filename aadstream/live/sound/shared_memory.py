@@ -1,4 +1,7 @@
-"""Memory shared between processes. Each value has one writer, so nothing is locked."""
+"""Memory shared between processes. Each value has one writer, so nothing is locked.
+
+Where one value announces others, both sides put a `fence` between them.
+"""
 
 import ctypes
 from multiprocessing.sharedctypes import RawArray, RawValue
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aadstream import limits
+from aadstream.compiled.memory_order import fence
 from aadstream.signals import Array
 
 
@@ -68,10 +72,13 @@ class SharedRing:
         self.capacity: int = state[0]
         self._memory, self._written = state[1:]
         self.rows: Array = np.frombuffer(self._memory, np.float32).reshape(self.capacity, -1)
+        fence()  # so that it is compiled before anyone is in a hurry
 
     @property
     def written(self) -> int:
-        return int(self._written.value)
+        written = int(self._written.value)
+        fence()
+        return written
 
     def write(self, block: Array) -> None:
         start = self._written.value % self.capacity
@@ -83,6 +90,7 @@ class SharedRing:
 
     def advance(self, count: int) -> None:
         """For a writer that has put so many more into `rows` itself."""
+        fence()
         self._written.value += count
 
     def read(self, position: int, count: int) -> Array:
