@@ -34,3 +34,9 @@ $(BIN)/python:
 	$(PIP) --requirement constraints.txt
 	$(PIP) --editable ".[dev]"
 	touch $@
+
+# A live session under faults, and then eight hours as fast as they go. It is no part of `test`.
+.PHONY: soak
+SOAK ?= --minutes 60 --hours 8
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.soak $(SOAK)

@@ -128,8 +128,7 @@ def model():
     return load_model(DEMO_MODEL)
 
 
-@pytest.fixture(scope="module")
-def browser():
+def open_browser():
     from selenium import webdriver
 
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
@@ -150,7 +149,12 @@ def browser():
     for flag in flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
+    return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with open_browser() as page:
         page.set_window_size(1300, 900)
         yield page
 
