@@ -10,7 +10,6 @@ from aadstream.errors import InputError
 from aadstream.files.tables import SECONDS, Row, plain_signs, read_table
 from aadstream.files.text import read_text
 from aadstream.recordings.caps import label_key
-from aadstream.recordings.channels import clean_label
 from aadstream.recordings.recording import Event, Recording
 
 ORIGIN = "events.tsv"
@@ -102,7 +101,7 @@ def with_sidecars(path: Path, recording: Recording) -> Recording:
     bad_keys = set()
     for row in _channels(path):
         if row.cells.get("status", "").lower() == "bad":
-            bad_keys.add(label_key(clean_label(row.cells["name"])))
+            bad_keys.add(label_key(row.cells["name"]))
     bad_channels = [
         name for name in recording.channels if label_key(name) in bad_keys or name in recording.bad_channels
     ]

@@ -12,7 +12,7 @@ from scipy import signal
 from aadstream import limits
 from aadstream.errors import InputError, check_range, unknown
 from aadstream.files.tables import find_table, read_cells
-from aadstream.recordings.caps import CAPS, are_pins, label_key, montage, pin_names
+from aadstream.recordings.caps import CAPS, are_pins, clean_label, label_key, montage, pin_names
 from aadstream.recordings.recording import Event, Recording, Segment
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import Array
@@ -79,11 +79,6 @@ class Layout:
             warnings=warnings + self.warnings,
             cap=self.cap,
         )
-
-
-def clean_label(label: str) -> str:
-    """Without EDF's padding dots and its `EEG ` and `-Ref`."""
-    return re.sub(r"(?i)^EEG[ _.-]+(?=[a-z])|-ref$", "", label.strip().rstrip(". "))
 
 
 def unit_gain(unit: str) -> float | None:
@@ -261,10 +256,20 @@ def pick(wanted: Sequence[str], available: Sequence[str], source: str, user: str
             f"{source} lacks {len(missing)} of the {len(wanted)} channels that {user} needs: {_listing(missing)}. "
             f"It has {_listing(available)}. Rename them with --channels, or train a model on these channels."
         )
-    twice = [label for label in wanted if len(places[label_key(label)]) > 1]
+    columns = {}
+    for label in wanted:
+        alike = places[label_key(label)]
+        spelled_the_same = [index for index in alike if _spelling(available[index]) == _spelling(label)]
+        columns[label] = spelled_the_same or alike
+    twice = [label for label in wanted if len(columns[label]) > 1]
     if twice:
         raise InputError(f"{source} has two channels named {_listing(twice)}. Rename them with --channels.")
-    return [places[label_key(label)][0] for label in wanted]
+    return [columns[label][0] for label in wanted]
+
+
+def _spelling(label: str) -> str:
+    """What tells `Cz` from `RAW_Cz` where a source has both."""
+    return clean_label(label).casefold()
 
 
 def _listing(labels: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aadstream.errors import InputError, require_extra
+from aadstream.recordings.neuroscan import open_neuroscan
 
 _NEEDS = {".mff": ("mffpy", "defusedxml"), ".cdt": ("curryreader", "pandas"), ".dap": ("curryreader", "pandas")}
 _EPOCHS = re.compile(r"read_epochs_eeglab|No raw data")
@@ -92,7 +93,7 @@ def open_raw(path: Path, notes: list[str], **edf_options: Any) -> Any:
     if suffix == ".cnt":  # two makers use this ending
         with path.open("rb") as file:
             if file.read(4) not in (b"RIFF", b"RF64"):
-                return mne.io.read_raw_cnt(path)
+                return open_neuroscan(path, notes)
         require_extra("formats", f"Reading {path.name}", "antio")
         return mne.io.read_raw_ant(path)
     try:
