@@ -135,6 +135,8 @@ class Table:
     in_workbook: bool = False
     other_headers: tuple[str, ...] = ()
     """Those of the columns that were not asked for."""
+    titles: tuple[str, ...] = ()
+    """The lines above the header, and the name of a workbook's sheet."""
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -251,7 +253,7 @@ def find_table(
     Typographic signs become plain ones, except in the `verbatim` columns, which hold prose or the names of files.
     """
     in_workbook = is_workbook(path)
-    header_and_body = _find_in_workbook(path, required) if in_workbook else _find_in_text(path, required)
+    titles, header_and_body = _find_in_workbook(path, required) if in_workbook else _find_in_text(path, required)
     if not header_and_body:
         return None
     (line, header), *body = header_and_body
@@ -274,11 +276,11 @@ def find_table(
         padding = [""] * (width - len(cells))
         rows.append(_row(line, written + padding, places, places_by_header, verbatim))
     other_headers = tuple(name for name, index in places_by_header.items() if index not in places.values())
-    return _with_units(Table(path, tuple(rows), units, in_workbook, other_headers))
+    return _with_units(Table(path, tuple(rows), units, in_workbook, other_headers, tuple(titles)))
 
 
-def _find_in_text(path: Path, required: Columns) -> Grid:
-    """The line of headers and the rows under it, or nothing."""
+def _find_in_text(path: Path, required: Columns) -> tuple[list[str], Grid]:
+    """The titles, and then the line of headers and the rows under it, or nothing."""
     lines = read_text(path).split("\n")
     for number, text in enumerate(lines[:_HEADER_WITHIN], 1):
         for delimiter in _DELIMITERS:
@@ -289,20 +291,22 @@ def _find_in_text(path: Path, required: Columns) -> Grid:
             except InputError:  # a title may hold a lone quote
                 continue
             is_prose = delimiter == " " and len(header) > 2 * len(required)
-            if _is_header(path, number, header, required) and not is_prose:
-                return [(number, header), *_split(path, lines, delimiter, first=number)]
-    return []
+            if _is_header(header, required) and not is_prose:
+                return lines[: number - 1], [(number, header), *_split(path, lines, delimiter, first=number)]
+    return [], []
 
 
-def _find_in_workbook(path: Path, required: Columns) -> Grid:
-    """The row of headers and the rows under it, of the one sheet that has them, or nothing."""
+def _find_in_workbook(path: Path, required: Columns) -> tuple[list[str], Grid]:
+    """The same, of the one sheet that has the headers."""
+    titles = []
     tables = {}
     for name, grid in read_sheets(path).items():
         for index, (number, cells) in enumerate(grid[:_HEADER_WITHIN]):
-            if _is_header(path, number, cells, required):
+            if _is_header(cells, required):
                 tables[name] = [(number, cells), *_without_comments(grid[index + 1 :])]
+                titles = [name, *(" ".join(above) for _, above in grid[:index])]
                 break
-    return _only_sheet(path, tables)
+    return titles, _only_sheet(path, tables)
 
 
 def _only_sheet(path: Path, sheets: Mapping[str, Grid]) -> Grid:
@@ -320,9 +324,9 @@ def _in_plain_signs(grid: Iterable[tuple[int, list[str]]]) -> Grid:
     return [(number, [plain_signs(cell) for cell in cells]) for number, cells in grid]
 
 
-def _is_header(path: Path, line: int, cells: list[str], required: Columns) -> bool:
-    found = _match(path, line, [plain_signs(cell) for cell in cells], required)
-    return len(found) == len(required)
+def _is_header(cells: list[str], required: Columns) -> bool:
+    names = {header_name(plain_signs(cell)) for cell in cells}
+    return all(names & {header_name(column), *others} for column, others in required.items())
 
 
 def _places_by_header(header: list[str]) -> dict[str, int]:
@@ -378,6 +382,18 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None, v
     if not table.rows:
         raise InputError(f"{path} has no rows under its header.")
     return table
+
+
+def possible_headers(path: Path) -> Iterator[list[str]]:
+    """The cells of the first rows, of each sheet or by each delimiter, for headers that are not known beforehand."""
+    if is_workbook(path):
+        for grid in read_sheets(path).values():
+            yield from (cells for _, cells in _in_plain_signs(grid[:_HEADER_WITHIN]))
+        return
+    for line in read_text(path).split("\n")[:_HEADER_WITHIN]:
+        for delimiter in _DELIMITERS:
+            for cells in _cells(path, line.lstrip("# "), delimiter):
+                yield [plain_signs(cell) for cell in cells]
 
 
 def read_grids(path: Path) -> Iterator[Grid]:

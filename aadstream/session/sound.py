@@ -20,7 +20,7 @@ from aadstream.audio.measures import beam_pattern_db
 from aadstream.devices.headphones import Calibration
 from aadstream.errors import InputError
 from aadstream.files.audiofiles import AudioFile
-from aadstream.files.audiogram import read_audiogram
+from aadstream.files.audiogram import stated_audiogram
 from aadstream.files.names import file_of
 from aadstream.recordings.recording import Recording
 from aadstream.session.microphones import Microphones, device_microphones, recorded_microphones, simulated_microphones
@@ -140,7 +140,7 @@ def prepare_sound(
     aid = AidSettings(
         depth_db=settings.beams.depth,
         gain_db=fitting.gain,
-        audiogram=read_audiogram(fitting.audiogram) if fitting.audiogram else None,
+        audiogram=stated_audiogram(fitting.audiogram, fitting.audiogram_of),
         compression=fitting.compression,
         loudest_input_dbfs=source.loudest_dbfs if isinstance(source, RenderedTalkers) else None,
     )

@@ -198,8 +198,9 @@ class BeamSettings(Group):
 class FittingSettings(Group):
     heading = "Fitting"
     gain: float = setting(0.0, "Overall gain before the limiter.", "DB", within=(-80, 20, " dB"))
-    audiogram: Path | None = setting(None, "Each ear's thresholds, for NAL-R gain.", "FILE.csv")
+    audiogram: Path | None = setting(None, "Each ear's thresholds, for NAL-R gain: a table, JSON or XML.", "FILE")
     compression: float = setting(1.0, "Compression in three bands. With 1 there is none.", "RATIO", within=(1, 10))
+    audiogram_of: str | None = setting(None, "Which listener, if the audiogram's file holds several.", "NAME")
 
 
 @dataclass(frozen=True)
