@@ -1,5 +1,6 @@
 """An amplifier that can be made to fail, and the real `live` command to point at it."""
 
+import itertools
 import re
 import subprocess
 import threading
@@ -111,6 +112,31 @@ class FakeAmplifier:
 
     def __exit__(self, *_):
         self.close()
+
+
+class WirelessAmplifier(FakeAmplifier):
+    """Has an 8-bit counter, and stamps on arrival. `stalls` and `losses` are spans of its own time, in seconds."""
+
+    def __init__(self, stalls=(), losses=()):
+        self.stalls, self.losses = stalls, losses
+        listener = Listener(3, 0, 256, Effects(attention=6))
+        super().__init__([*listener.channels, "Counter"], lambda count: listener.process(1, np.ones((count, 2))))
+
+    def _run(self, outlet):
+        while not outlet.have_consumers():
+            if self._stop.wait(0.01):
+                return
+        zero_s = lsl.local_clock()
+        for first in itertools.count(0, 4):
+            index = np.arange(first, first + 4)
+            values = np.column_stack([self.make(4), index % 256])
+            taken_s = index[-1] / 256
+            arrival_s = max([taken_s, *(stop for start, stop in self.stalls if start <= taken_s < stop)])
+            if self._stop.wait(max(0, zero_s + arrival_s - lsl.local_clock())):
+                return
+            if not any(start <= taken_s < stop for start, stop in self.losses):
+                outlet.push_chunk(values, [zero_s + arrival_s] * 4)
+                self.sent.append(values)
 
 
 class Live:

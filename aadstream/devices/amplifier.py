@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aadstream.devices import lsl
-from aadstream.eeg.clock import BACKWARD_S, BEHIND_S, GapFinder, RateMeter, SampleClock
+from aadstream.eeg.clock import BACKWARD_S, BEHIND_S, RateMeter, SampleClock
+from aadstream.eeg.continuity import Continuity, Settled
+from aadstream.eeg.counter import counter_columns
 from aadstream.errors import InputError
 from aadstream.recordings.streaminfo import RATE_TOLERANCE, wrong_rate
 from aadstream.settings.groups import SourceSettings
@@ -28,7 +30,10 @@ class Chunk(NamedTuple):
     values: Array
     """As the amplifier sent them; overwritten by the next pull."""
     stamps_s: Array
-    """On this machine's LSL clock, less the declared lag and the stated delay, and with their jitter."""
+    """On this machine's LSL clock, less the declared lag and the stated delay, and with their jitter.
+
+    Those of samples that a stall held up are put right.
+    """
     breaks: list[int]
     """Where a new segment starts."""
 
@@ -54,7 +59,9 @@ class Amplifier:
         self.layout = self.header.layout(self.name, options)
         self.offset_s = self._inlet.clock_offset_s()
         self._shift_s = 0.0
-        self._gaps = GapFinder(self.rate_hz)
+        self._continuity = Continuity(self.rate_hz, counter_columns(self.layout.labels, self.layout.is_eeg))
+        self._held: Array | None = None
+        """The samples of which it is not yet known whether they are late, or follow a gap."""
         self._clock = SampleClock(self.rate_hz)
         self._meters = RateMeter(), RateMeter()
         self._lateness: deque[tuple[float, float]] = deque()
@@ -83,6 +90,7 @@ class Amplifier:
         return self._inlet.backlog / self.rate_hz
 
     def pull(self, timeout_s: float, at_least: int) -> Chunk | None:
+        """None if nothing came, or if all that came is held back for now."""
         values, stamps_s = self._inlet.pull(timeout_s, at_least)
         if not len(stamps_s):
             return None
@@ -92,8 +100,22 @@ class Amplifier:
             self._follow_clock(stamps_s)
         self._follow_delay(stamps_s)
         self._last_s = float(stamps_s[-1])
-        self.samples += len(stamps_s)
-        return Chunk(values, stamps_s, self._gaps.process(stamps_s))
+        settled = self._continuity.process(stamps_s, values)
+        if self._held is not None:
+            values = np.concatenate([self._held, values])
+        return self._release(values, settled)
+
+    def rest(self) -> Chunk | None:
+        """What is still held back, when the stream has gone or the session ends."""
+        if self._held is None:
+            return None
+        return self._release(self._held, self._continuity.finish())
+
+    def _release(self, values: Array, settled: Settled) -> Chunk | None:
+        count = len(settled.stamps_s)
+        self._held = values[count:].copy() if count < len(values) else None
+        self.samples += count
+        return Chunk(values[:count], settled.stamps_s, settled.breaks) if count else None
 
     def first_chunk(self, wait_s: float) -> Chunk:
         deadline_s = time.monotonic() + max(FIRST_SAMPLE_S, wait_s)
@@ -110,13 +132,15 @@ class Amplifier:
         now_s = lsl.local_clock()
         sampled_s = now_s - self.header.lag_s  # what arrives now was sampled then
         stamps_s[~np.isfinite(stamps_s)] = sampled_s
-        if not self.samples:
+        if self._last_s == -math.inf:
             late_s = sampled_s - self.backlog_s - stamps_s[-1]
             self._move(stamps_s, 0, late_s if abs(late_s) > OTHER_CLOCK_S else 0.0)
             return
         steps_s = np.diff(stamps_s, prepend=self._last_s)
         for index in np.flatnonzero((steps_s < -BACKWARD_S) | (steps_s > OTHER_CLOCK_S)).tolist():
-            if steps_s[index] < 0 or stamps_s[index] > now_s + OTHER_CLOCK_S:
+            on_time_s = self._continuity.next_s + index * period_s
+            steps_back = steps_s[index] < 0 and stamps_s[index] < on_time_s - BACKWARD_S  # or else it only catches up
+            if steps_back or stamps_s[index] > now_s + OTHER_CLOCK_S:
                 self.clock_steps += 1
                 arrival_s = sampled_s - self.backlog_s - (len(stamps_s) - index) * period_s
                 earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
@@ -131,7 +155,7 @@ class Amplifier:
         history = self._lateness
         if history:
             _, first_late_s = history[0]
-            if late_s < BEHIND_S - 0.2 or abs(late_s - first_late_s) > 0.3:
+            if late_s < BEHIND_S - 0.2 or not -0.1 < late_s - first_late_s < 0.3:
                 history.clear()
         if late_s >= BEHIND_S - 0.2:
             history.append((now_s, late_s))

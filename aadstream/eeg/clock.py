@@ -11,6 +11,7 @@ HISTORY_S = 2.0
 CLOCKWORK_GAP_S = 0.02
 JITTERY_GAP_S = 0.1
 BACKWARD_S = 0.25
+LONGEST_STALL_S = 10.0
 BEHIND_S = 0.6
 """EEG this much later than usual is a backlog."""
 
@@ -20,12 +21,16 @@ class GapFinder:
 
     Many amplifier apps stamp a sample when they push it, so stamps bunch and then jump. A jump is
     therefore a gap only if it is longer than the bunching of the last two seconds explains.
+    The mended stamps of a stall are even, so bunching is remembered for as long as a stall can last.
     """
 
     def __init__(self, rate_hz: float) -> None:
         self._period_s = 1 / rate_hz
         self._last_s = 0.0
         self._recent = RingBuffer(max(8, round(HISTORY_S * rate_hz)), 1)
+        self._steps = RingBuffer(max(8, round((LONGEST_STALL_S + HISTORY_S) * rate_hz)), 1)
+        self._bunched_until_s = -math.inf
+        self._bunched_tolerance_s = 0.0
 
     def process(self, stamps_s: Array) -> list[int]:
         """Indices into `stamps_s` at which a gap ends or time steps back."""
@@ -33,28 +38,40 @@ class GapFinder:
             return []
         first_s = float(stamps_s[0]) - self._last_s if len(self._recent) else self._period_s
         self._last_s = float(stamps_s[-1])
-        later = stamps_s[1:] - stamps_s[:-1]
+        steps = np.append(first_s, stamps_s[1:] - stamps_s[:-1])
         # No step can be out of the ordinary while their squares add up to so little.
-        if first_s**2 + later.dot(later) < CLOCKWORK_GAP_S**2:
+        if steps.dot(steps) < CLOCKWORK_GAP_S**2:
+            self._steps.write(steps[:, None])
             self._recent.write(stamps_s[:, None])
             return []
-        steps = np.append(first_s, later)
         unusual = (steps > self._period_s + CLOCKWORK_GAP_S) | (steps < -BACKWARD_S)
         breaks = []
         done = 0
         for index in unusual.nonzero()[0].tolist():
             self._recent.write(stamps_s[done:index, None])
+            self._steps.write(steps[done:index, None])
             done = index
-            if steps[index] < 0 or steps[index] - self._period_s > self._tolerance_s():
+            if steps[index] < 0 or not self._is_bunching(steps[index] - self._period_s, stamps_s[index]):
                 breaks.append(index)
                 self._recent.clear()
         self._recent.write(stamps_s[done:, None])
+        self._steps.write(steps[done:, None])
         return breaks
+
+    def _is_bunching(self, jump_s: float, stamp_s: float) -> bool:
+        tolerance_s = self._tolerance_s()
+        if jump_s > tolerance_s:
+            return stamp_s < self._bunched_until_s and jump_s <= self._bunched_tolerance_s
+        self._bunched_until_s = stamp_s + LONGEST_STALL_S + HISTORY_S
+        self._bunched_tolerance_s = tolerance_s
+        return True
 
     def _tolerance_s(self) -> float:
         stamps = self._recent.latest(len(self._recent))[:, 0]
         if len(stamps) == self._recent.capacity and np.ptp(np.diff(stamps)) < 0.1 * self._period_s:
-            return CLOCKWORK_GAP_S
+            steps = self._steps.latest(len(self._steps))[:, 0]
+            if np.mean(np.abs(steps - steps[-1]) > 0.1 * self._period_s) < 0.01:
+                return CLOCKWORK_GAP_S
         lateness = stamps - np.arange(len(stamps)) * self._period_s
         bunching_s = float(np.max(np.maximum.accumulate(lateness) - lateness))
         return JITTERY_GAP_S + 2 * bunching_s

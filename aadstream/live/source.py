@@ -96,7 +96,10 @@ class LiveSource:
         resolver = self._resolver
         yield from self._take(start)
         while not stop.is_set() and self.last_s < (seconds or math.inf):
+            if not resolver.amplifier:
+                yield from self._take_rest()
             if resolver.found:
+                yield from self._take_rest()
                 self._reconnect(resolver.found.popleft())
             chunk = self._pull(PULL_S, 2**20 if self._connection.problem else decoder.wanted)
             if chunk:
@@ -110,6 +113,7 @@ class LiveSource:
         until_s = self._clock.now_s() - self._connection.amplifier.usual_delay_s - SILENT_S
         while self.last_s < until_s and not self._connection.problem and (chunk := self._pull(2 * PULL_S, 1)):
             yield from self._take(chunk)  # what was sent before the stop, and still waits in the inlet
+        yield from self._take_rest()
         self._take_markers()
 
     def _pull(self, timeout_s: float, at_least: int) -> Chunk | None:
@@ -120,6 +124,11 @@ class LiveSource:
             return self._resolver.amplifier.pull(timeout_s, at_least)
         self._resolver.amplifier = None
         return None
+
+    def _take_rest(self) -> Source:
+        chunk = self._connection.amplifier.rest()
+        if chunk:
+            yield from self._take(chunk)
 
     def _take(self, chunk: Chunk) -> Source:
         connection = self._connection

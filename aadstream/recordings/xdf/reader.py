@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from aadstream.eeg.clock import GapFinder
+from aadstream.eeg.continuity import Continuity
+from aadstream.eeg.counter import counter_columns
+from aadstream.eeg.stalls import LONGEST_HEAP_S
 from aadstream.errors import InputError, noted
 from aadstream.recordings.caps import label_key
 from aadstream.recordings.channels import Layout
@@ -57,22 +59,37 @@ class _Stretch:
         return start_s, 1 / period_s
 
 
-def _stretches(stream: FileStream, rate_hz: float, triggers: dict[int, Triggers]) -> list[_Stretch]:
-    """One pass over the stream, which also feeds its trigger channels. Those are timed by counting samples."""
-    finder = GapFinder(rate_hz)
+def _settled(
+    stream: FileStream, rate_hz: float, layout: Layout, triggers: dict[int, Triggers]
+) -> Iterator[tuple[Array, list[int]]]:
+    """Stamps on the recording computer's clock, and the breaks among them.
+
+    This one pass over the stream also feeds its trigger channels. Those are timed by counting samples.
+    """
+    continuity = Continuity(rate_hz, counter_columns(layout.labels, layout.is_eeg), LONGEST_HEAP_S)
+    offsets_s = np.zeros(0)  # of the samples that are not yet settled
     done = 0
-    stretches: list[_Stretch] = []
     for raw_s, stamps_s, values in stream.scan():
-        starts = set(finder.process(raw_s))
-        if not stretches:
-            starts.add(0)
-        for start, stop in itertools.pairwise(sorted({0, *starts, len(raw_s)})):
-            if start in starts:
-                stretches.append(_Stretch(done + start, float(stamps_s[start]), rate_hz))
-            stretches[-1].add(stamps_s[start:stop])
         for column, channel in triggers.items():
             channel.add(values[:, column], (done + np.arange(len(raw_s))) / rate_hz)
         done += len(raw_s)
+        offsets_s = np.append(offsets_s, stamps_s - raw_s)
+        settled_s, breaks = continuity.process(raw_s, values)
+        yield settled_s + offsets_s[: len(settled_s)], breaks
+        offsets_s = offsets_s[len(settled_s) :]
+    settled_s, breaks = continuity.finish()
+    yield settled_s + offsets_s, breaks
+
+
+def _stretches(settled: Iterator[tuple[Array, list[int]]], rate_hz: float) -> list[_Stretch]:
+    done = 0
+    stretches: list[_Stretch] = []
+    for stamps_s, breaks in settled:
+        for start, stop in itertools.pairwise(sorted({0, *breaks, len(stamps_s)})):
+            if start in breaks or not stretches:
+                stretches.append(_Stretch(done + start, float(stamps_s[start]), rate_hz))
+            stretches[-1].add(stamps_s[start:stop])
+        done += len(stamps_s)
     return stretches
 
 
@@ -205,7 +222,7 @@ def read_xdf(path: Path, options: SourceSettings) -> Recording:
             layout = part.header.layout(path.name, SourceSettings(unit=options.unit))
         triggers = {column: Triggers(layout.labels[column]) for column in layout.triggers}
         read = _whole_reader(part, layout, first_layout)
-        stretches = _stretches(part, rate_hz, triggers)
+        stretches = _stretches(_settled(part, rate_hz, layout, triggers), rate_hz)
         trigger_events = []
         for channel in triggers.values():
             trigger_events += [(round(event.onset_s * rate_hz), event) for event in channel.events()]
