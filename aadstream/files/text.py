@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,17 @@ def read_text(path: Path, limit_bytes: int = limits.MAX_TEXT_BYTES) -> str:
                 _warn_of_guess(path, text)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file. Save it as CSV or plain text in UTF-8.")
+
+
+def stream_lines(path: Path) -> Iterator[str]:
+    """One line at a time, of a file of numbers that may be too large to hold as text."""
+    with path.open("rb") as file:
+        encoding, *_ = _encodings(file.read(400))
+    with path.open(encoding=encoding, errors="replace") as file:
+        while line := file.readline(limits.MAX_LINE_CHARACTERS + 1):
+            if len(line) > limits.MAX_LINE_CHARACTERS:
+                raise InputError(f"{path} has a line of over {limits.MAX_LINE_CHARACTERS:,} characters. Copy it again.")
+            yield line.strip("\ufeff\x1a\n")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aadstream import limits
 from aadstream.errors import InputError
+from aadstream.recordings.as_text.text_recording import ENDINGS, PROGRAMS, is_eeg_text, read_eeg_text
 from aadstream.recordings.bids import with_sidecars
 from aadstream.recordings.channels import unit_warning
 from aadstream.recordings.datasets import Open, dtu, lalor, recognise
@@ -65,11 +66,27 @@ class Source:
         )
 
 
+def _bids_subject(path: Path) -> str:
+    named = re.match(r"sub-[a-zA-Z0-9]+", path.name)
+    return named[0] if named else ""
+
+
+def _text_sources(files: list[Path], options: SourceSettings) -> list[Source]:
+    """The OpenBCI GUI saves each recording twice, so the copy in BrainFlow's format is left out."""
+    texts = [file for file in files if is_eeg_text(file)]
+    gui_folders = {file.parent for file in texts if file.name.startswith("OpenBCI-RAW")}
+    sources = []
+    for file in texts:
+        is_copy = file.name.startswith("BrainFlow-RAW") and file.parent in gui_folders
+        if not is_copy:
+            sources.append(Source(file, read_eeg_text, _bids_subject(file), options))
+    return sources
+
+
 def _file_source(path: Path, options: SourceSettings) -> Source | None:
     for ending, reader in FORMATS.items():
         if path.name.lower().endswith(ending):
-            named = re.match(r"sub-[a-zA-Z0-9]+", path.name)
-            return Source(path, reader, named[0] if named else "", options)
+            return Source(path, reader, _bids_subject(path), options)
     found = recognise(path)
     return Source(found.path, found.reader, found.subject, options) if found else None
 
@@ -95,18 +112,21 @@ def _folder_sources(folder: Path, options: SourceSettings) -> list[Source]:
             continue
         if file.is_file() or file.suffix == ".mff":
             files.append(file)
+    files.sort(key=lambda file: natural(str(file)))
     sources = []
-    for file in sorted(files, key=lambda file: natural(str(file))):
+    for file in files:
         source = _file_source(file, options)
         if source:
             sources.append(source)
-    return sources
+    return sources or _text_sources(files, options)  # beside other recordings, text is likely their source or export
 
 
 def _sources(path: Path, options: SourceSettings) -> list[Source]:
     if not path.exists():
         raise InputError(f"There is no recording {path}. Check the name and the folder.")
-    kinds = f"{', '.join(FORMATS)}, or a file of the KU Leuven, DTU, AV-GC-AAD, Lalor or PhyAAt set"
+    kinds = (
+        f"{', '.join(FORMATS)}, the text of {PROGRAMS}, or a file of the KU Leuven, DTU, AV-GC-AAD, Lalor or PhyAAt set"
+    )
     if path.suffix.lower() == ".dat" and path.with_suffix(".dap").exists():  # Curry 7
         path = path.with_suffix(".dap")
     if path.is_dir() and path.suffix.lower() != ".mff":  # which is a folder, but one recording
@@ -119,6 +139,8 @@ def _sources(path: Path, options: SourceSettings) -> list[Source]:
     if path.suffix.lower() in _COMPANIONS:
         raise InputError(f"{path} is only part of a recording. Give its {_COMPANIONS[path.suffix.lower()]} file.")
     source = _file_source(path, options)
+    if source is None and path.suffix.lower() in ENDINGS:
+        source = Source(path, read_eeg_text, _bids_subject(path), options)
     if source is None:
         raise InputError(f"{path} is no recording that aadstream reads. Give {kinds}.")
     return [source]
@@ -138,7 +160,7 @@ def find_sources(paths: Sequence[Path], options: SourceSettings) -> list[Source]
     if len(set(places)) < len(places):
         twice = next(place for place in places if places.count(place) > 1)
         raise InputError(f"{twice} is given twice, so its trials could not be held out. Give it once.")
-    if options.trial and any(source.reader in FORMATS.values() for source in sources):
+    if options.trial and any(source.reader in (*FORMATS.values(), read_eeg_text) for source in sources):
         raise InputError("--trial picks trials of a public data set. For other files, give --labels.")
     chosen = [source for source in sources if not options.subject or _is_subject(source.subject, options.subject)]
     if options.subject and not chosen:

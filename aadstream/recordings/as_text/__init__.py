@@ -1,0 +1,1 @@
+"""EEG as the text that the programs for OpenBCI and Muse save."""
