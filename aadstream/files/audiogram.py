@@ -11,8 +11,8 @@ from aadstream.errors import InputError, check_range
 from aadstream.files.audiograms.across import read_across
 from aadstream.files.audiograms.clarity import read_clarity
 from aadstream.files.audiograms.columns import read_down, read_long, read_wide
+from aadstream.files.audiograms.hearing_levels import EARS, Thresholds, side_of
 from aadstream.files.audiograms.noah import read_noah
-from aadstream.files.audiograms.thresholds import EARS, Thresholds, side_of
 from aadstream.files.text import read_text
 from aadstream.files.workbooks import is_workbook
 

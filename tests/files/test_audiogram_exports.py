@@ -1,13 +1,14 @@
 """Audiograms as other programs and study databases export them."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 import soundfile
 
 from aadstream.errors import InputError
 from aadstream.files.audiogram import Audiogram, read_audiogram
-from aadstream.settings.session_file import session_settings, write_session_file
+from aadstream.settings.session_file import session_settings
 from tests.files.test_workbooks import write_workbook
 from tests.study.test_protocols import write_study
 from tests.study.test_resuming import begin, resume
@@ -123,6 +124,7 @@ def test_noahs_masking_and_statuses(tmp_path):
         ("ear,hz,level,test\nL,500,5,BC\nL,2000,5,BC\nR,500,5,BC\nR,2000,5,BC\n", "must have air thresholds"),
         ("ear,hz,level,bone\nL,500,5,1\nL,2000,5,1\nR,500,5,1\nR,2000,5,1\n", "must have air thresholds"),
         ("Bone conduction\nR500,R2000,L500,L2000\n5,5,5,5\n", "is headed 'Bone conduction'"),
+        ("R500,R2000,L500,L2000\ndB SPL,dB SPL,dB SPL,dB SPL\n5,5,5,5\n", "a second row"),
         ("BCR500,BCR2000,BCL500,BCL2000\n5,5,5,5\n", "no columns of air conduction"),
         ("code,R500,R2000,L500,L2000\nA,5,5,5,5\nB,9,9,9,9\n", "a second row"),
         ("id,R500,R2000,L500,L2000\nA,5,5,5,5\n,9,9,9,9\nB,9,9,9,9\n", "line 3: no listener"),
@@ -141,7 +143,7 @@ def test_what_would_need_a_guess_is_refused(tmp_path, text, cause):
         read_audiogram(written(tmp_path, text))
 
 
-def test_the_listener_decides_the_sound_and_is_kept_by_a_session_file(cli, tmp_path):
+def test_the_listener_decides_the_sound_and_is_kept_by_a_session_file(cli, tmp_path, monkeypatch):
     soundfile.write(tmp_path / "mics.wav", 0.001 * noise(8000, 2), 16_000)
     everyone = written(tmp_path, clarity())
     alone = tmp_path / "alone.csv"
@@ -161,7 +163,11 @@ def test_the_listener_decides_the_sound_and_is_kept_by_a_session_file(cli, tmp_p
     assert heard("--audiogram", everyone, "--audiogram-of", "P01") != expected
     beamform("--audiogram-of", "AD").refused("Add --audiogram")
     beamform("--audiogram", alone, "--audiogram-of", "AD").refused("names no listener")
-    write_session_file(tmp_path / "ad.toml", {"audiogram": everyone, "audiogram_of": "AD"})
+    headphones = SimpleNamespace(device="headphones", rate_hz=48_000, channels=2)
+    monkeypatch.setattr("aadstream.devices.sound_cards.find_output", lambda *_: headphones)
+    monkeypatch.setattr("aadstream.cli.commands.levels._listen", lambda *_: -20.0)
+    saved = cli("levels", "--listen", "--audiogram", everyone, "--audiogram-of", "AD", "--save", tmp_path / "ad.toml")
+    assert saved.code == 0
     assert session_settings(tmp_path / "ad.toml").sound.fitting.audiogram_of == "AD"
     assert session_settings(tmp_path / "ad.toml", audiogram_of="").sound.fitting.audiogram_of == ""
 

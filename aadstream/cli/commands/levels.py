@@ -92,7 +92,7 @@ def command(
     settings = session_settings(config, **flags).changed(input_device=None, audio=None, microphone_order=None)
     if save and not listen:
         raise InputError("--save stores what a listener chooses. Add --listen.")
-    unused = [name for name in flags if name != "output_device"]
+    unused = [name.replace("_", "-") for name in flags if name != "output_device"]
     if unused and not listen:
         Warnings().add(f"--{unused[0]} is for --listen. Calibrating does not use it.")
     if save:

@@ -3,8 +3,7 @@
 import re
 from pathlib import Path
 
-from aadstream.files.audiograms.listeners import LISTENER_HEADERS, choose_listener, lines_of_listener
-from aadstream.files.audiograms.thresholds import (
+from aadstream.files.audiograms.hearing_levels import (
     AIR,
     NOT_AIR,
     Thresholds,
@@ -14,6 +13,7 @@ from aadstream.files.audiograms.thresholds import (
     warn_of_passed_over,
     words_of,
 )
+from aadstream.files.audiograms.listeners import LISTENER_HEADERS, choose_listener, lines_of_listener
 from aadstream.files.tables import Row, Table, header_name, read_grids
 from aadstream.files.workbooks import Grid
 

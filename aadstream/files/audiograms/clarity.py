@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from aadstream.errors import InputError
+from aadstream.files.audiograms.hearing_levels import Thresholds, exported_tone
 from aadstream.files.audiograms.listeners import choose_listener
-from aadstream.files.audiograms.thresholds import Thresholds, exported_tone
 
 _FREQUENCIES = "audiogram_cfs"
 _LEVELS = {"left_db": "audiogram_levels_l", "right_db": "audiogram_levels_r"}

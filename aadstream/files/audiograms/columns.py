@@ -5,8 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aadstream.errors import InputError
-from aadstream.files.audiograms.listeners import LISTENER_HEADERS, lines_of_listener
-from aadstream.files.audiograms.thresholds import (
+from aadstream.files.audiograms.hearing_levels import (
     AIR,
     EARS,
     NOT_AIR,
@@ -17,6 +16,7 @@ from aadstream.files.audiograms.thresholds import (
     warn_of_passed_over,
     words_of,
 )
+from aadstream.files.audiograms.listeners import LISTENER_HEADERS, lines_of_listener
 from aadstream.files.tables import Row, Table, find_table, header_name, possible_headers
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
@@ -28,7 +28,7 @@ _LONG = {
 }
 _OPTIONAL = {LISTENER_HEADERS[0]: LISTENER_HEADERS[1:], "conduction": ("conductiontype", "pathway", "route")}
 _LISTENER = LISTENER_HEADERS[0]
-_OTHER_MEASURES = NOT_AIR | {"soundfield", "freefield", "field", "vibrator", "oscillator"}
+_OTHER_MEASURES = (NOT_AIR - {"masking"}) | {"soundfield", "freefield", "field", "vibrator", "oscillator"}
 _FILLERS = {
     *("ear", "conduction", "conductor", "threshold", "thresholds", "thr", "audiogram", "level", "levels"),
     *("hz", "khz", "k", "db", "hl", "sound", "free", "masked", "unmasked"),
@@ -44,6 +44,15 @@ def _names_another_measure(text: str) -> bool:
     return bool(words) and words <= _OTHER_MEASURES
 
 
+def _flags_another_measure(table: Table, row: Row, header: str) -> bool:
+    """Whether a column such as `is_bone` says true. One of that name may also hold thresholds, which are no truth."""
+    name = header_name(header).removeprefix("is").removesuffix("conduction")
+    try:
+        return name in ("bone", "bc", "aided") and table.truth(replace(row, cells=row.others), header)
+    except InputError:
+        return False
+
+
 def _is_air(table: Table, row: Row) -> bool:
     if "conduction" in row.cells:
         stated = row.cells["conduction"]
@@ -53,12 +62,7 @@ def _is_air(table: Table, row: Row) -> bool:
         if not words & AIR:
             return False
     for header in table.other_headers:
-        cell = row.others[header]
-        if _names_another_measure(cell):
-            return False
-        name = header_name(header).removeprefix("is").removesuffix("conduction")
-        is_flag = name in ("bone", "bc", "aided") and not re.search(r"\d\d|^[5-]", cell)  # or else it holds thresholds
-        if is_flag and table.truth(replace(row, cells={header: cell}), header):
+        if _names_another_measure(row.others[header]) or _flags_another_measure(table, row, header):
             return False
     return not _names_another_measure(row.cells.get("ear", ""))
 
@@ -148,7 +152,7 @@ def read_long(path: Path, listener: str | None, assumed: dict[str, float]) -> Th
 
 def _header_words(header: str) -> set[str]:
     """The words of `ac_left_500`, and also of `ACL500`. One that is not known stays whole."""
-    words = set()
+    words: set[str] = set()
     for letters in words_of(header.replace(".", " ")):
         known = _HEADER_WORD.findall(letters)
         words.update(known if "".join(known) == letters else [letters])
@@ -202,7 +206,8 @@ def read_wide(path: Path, listener: str | None, assumed: dict[str, float]) -> Th
         raise table.error(
             table.rows[1], "a second row of thresholds. Give each row a name of its own, in a column named listener."
         )
-    table = replace(table, units=dict.fromkeys(columns, ""))  # the Hz in a header is not its cells' unit
+    cell_units = {header: re.sub("k?hz", "", unit) for header, unit in table.units.items()}
+    table = replace(table, units=cell_units)
     warn_of_passed_over(path, "Columns", [header for header in headers if header not in columns])
     found: Thresholds = {ear: {} for ear in EARS}
     for row in table.rows:

@@ -8,8 +8,15 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from aadstream.errors import InputError
+from aadstream.files.audiograms.hearing_levels import (
+    EARS,
+    Thresholds,
+    above,
+    exported_tone,
+    side_of,
+    warn_of_passed_over,
+)
 from aadstream.files.audiograms.listeners import choose_listener
-from aadstream.files.audiograms.thresholds import EARS, Thresholds, above, exported_tone, side_of, warn_of_passed_over
 
 _AIR_OUTPUT = re.compile(r"(?:airconductor|insertphone)(left|right)")
 _UNSTATED = {"", "unknown"}

@@ -14,6 +14,7 @@ import numpy as np
 
 from aadstream import limits
 from aadstream.errors import InputError
+from aadstream.files.tables import plain_signs
 from aadstream.files.text import stream_lines
 from aadstream.files.workbooks import is_workbook, read_sheets
 from aadstream.recordings.as_text.recorders import TextFormat, recognise_text
@@ -65,7 +66,7 @@ def find_format(path: Path) -> tuple[TextFormat, Rows] | None:
     found = []
     for rows in map(_without_blanks, candidates):
         first_rows = list(itertools.islice(rows, _HEADER_WITHIN))
-        text_format = recognise_text(first_rows)
+        text_format = recognise_text([(line, list(map(plain_signs, cells))) for line, cells in first_rows])
         if text_format:
             found.append((text_format, itertools.chain(first_rows, rows)))
     if len(found) > 1 and is_workbook(path):

@@ -128,7 +128,7 @@ def read_eeg_text(path: Path, options: SourceSettings) -> Recording:
     if found is None:
         raise InputError(
             f"{path} is no recording that aadstream reads. Text must be as {PROGRAMS} saves it for an OpenBCI or a "
-            "Muse. Export any other EEG as EDF or BrainVision."
+            "Muse. Export any other EEG as EDF (.edf) or BrainVision (.vhdr)."
         )
     text_format, rows = found
     samples = read_samples(path, text_format, rows)
