@@ -117,6 +117,11 @@ def test_the_sample_index_shows_a_loss_that_the_stamps_do_not(tmp_path):
     assert [segment.samples for segment in recording.segments] == [1500, 2499]
 
 
+def test_one_lost_packet_shows_in_stamps_that_are_rounded_to_milliseconds(tmp_path):
+    recording = opened(write(tmp_path / "eeg.csv", muse_lsl, lost=range(2400, 2412)))
+    assert [segment.samples for segment in recording.segments] == [2400, 1588]
+
+
 def test_inspect_describes_it_and_channels_names_it(cli, tmp_path):
     path = write(tmp_path / "OpenBCI-RAW.txt", gui)
     result = cli("inspect", path)

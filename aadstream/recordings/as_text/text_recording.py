@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from aadstream import limits
+from aadstream.eeg.clock import CLOCKWORK_GAP_S
 from aadstream.eeg.continuity import Continuity
 from aadstream.eeg.stalls import LONGEST_HEAP_S
 from aadstream.errors import InputError, check_range
@@ -26,6 +27,7 @@ PROGRAMS = "the OpenBCI GUI, BrainFlow, muse-lsl or Mind Monitor"
 _BLOCK = 4096
 _RATE_OVER_SAMPLES = 1024
 _FIT_FROM_S = 10.0
+_ROUNDING_S = 0.0011
 
 
 def is_eeg_text(path: Path) -> bool:
@@ -58,6 +60,14 @@ def _declared_hz(path: Path, text_format: TextFormat, stamped_hz: float | None) 
     return min(text_format.usual_hz, key=lambda usual_hz: abs(math.log(usual_hz / stamped_hz)))
 
 
+def _jumps_among_even_stamps(stamps_s: Array, rate_hz: float) -> list[int]:
+    """Even stamps that are written to the millisecond look jittery, but still show one lost packet."""
+    excess_s = np.diff(stamps_s) - 1 / rate_hz
+    if np.mean(np.abs(excess_s) < _ROUNDING_S) < 0.99:
+        return []
+    return [int(index) + 1 for index in np.flatnonzero(excess_s > CLOCKWORK_GAP_S)]
+
+
 def _settle(stamps_s: Array, counts: Array, rate_hz: float) -> tuple[Array, list[int]]:
     """The stamps with those of late samples put right, and the samples at which segments start."""
     continuity = Continuity(rate_hz, counter_columns=[0], look_ahead_s=LONGEST_HEAP_S)
@@ -70,7 +80,9 @@ def _settle(stamps_s: Array, counts: Array, rate_hz: float) -> tuple[Array, list
     for part in parts:
         starts.update(done + index for index in part.breaks)
         done += len(part.stamps_s)
-    return np.concatenate([part.stamps_s for part in parts]), sorted(starts)
+    settled_s = np.concatenate([part.stamps_s for part in parts])
+    starts.update(_jumps_among_even_stamps(settled_s, rate_hz))
+    return settled_s, sorted(starts)
 
 
 def _line(stamps_s: Array, rate_hz: float) -> tuple[float, float]:
