@@ -12,11 +12,9 @@ if TYPE_CHECKING:
 
 def print_card(card: "ModelCard") -> None:
     kind = "simulated EEG" if card.simulated else "EEG"
-    test = "against shifted envelopes" if card.shift_tested else "by trials"
-    verdict = f"{'Above' if card.above_chance else 'NOT above'} chance (p = {card.p_value:.2g}, {test})."
     if card.task == "score":
         say(f"Mean absolute error on held-out {kind}: {card.mae:.1f}; guessing the mean: {card.mean_guess_mae:.1f}.")
-        say(verdict)
+        say(card.chance_verdict)
         return
     by_recording = card.provenance.get("split") == "run" and not card.provenance.get("network")
     if card.labels_inferred:
@@ -28,13 +26,15 @@ def print_card(card: "ModelCard") -> None:
         ["window", *(f"{point.window_s:g} s" for point in card.curve)],
         [["", *(f"{p.accuracy:.1%}" for p in card.curve)]],
     )
-    say(f"{verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
+    say(f"{card.chance_verdict} MESD {figure(card.mesd_s, '{:.2f} s')}.")
+    if "reading" in card.provenance:
+        say(card.provenance["reading"])
+    for finding in card.diagnosis:
+        say(finding)
     if by_recording:
         say("Each recording was held out in turn. If each is another day's, expect about this on a further day.")
     if card.provenance.get("method", {}).get("electrodes"):
         say(f"The electrodes are {', '.join(card.channels)}. For the figures above, each fold chose its own.")
-    if card.provenance.get("network") and (card.p_value or 0) > 0.98:
-        say("It is wrong too often for guessing, so its sides may be swapped. Check --network-output.")
     if card.above_chance:
         _print_controllers(card)
 

@@ -19,7 +19,17 @@ FORMAT = 4
 METADATA_KEY = "aadstream"
 FEWEST_TRIALS = 8
 """With fewer, even a perfect decoder cannot be told from guessing."""
+ALPHA = 0.02
+"""Above chance means a p below this. It is stricter than 0.05, because folds share training data."""
 TASKS = ("side", "score")
+
+
+def p_words(p_value: float) -> str:
+    """With as many digits as show on which side of `ALPHA` it lies."""
+    digits = 2
+    while float(f"{p_value:.{digits}g}") == ALPHA and p_value != ALPHA:
+        digits += 1
+    return f"p = {p_value:.{digits}g}"
 
 
 @dataclass(frozen=True)
@@ -122,10 +132,37 @@ class ModelCard:
         return self.provenance.get("labels") == "inferred"
 
     @property
+    def diagnosis(self) -> list[str]:
+        """What training found amiss with its answers, in words."""
+        found = self.provenance.get("diagnosis")
+        return [str(text) for text in found] if isinstance(found, list) else []
+
+    @property
+    def ranks_only(self) -> bool:
+        """Its p is small, and yet it was mostly wrong. Only earlier releases wrote such a card."""
+        return not self.above_chance and self.p_value is not None and self.p_value < ALPHA
+
+    @property
+    def chance_verdict(self) -> str:
+        """Whether it beats guessing, with the p that says so."""
+        if self.p_value is None:
+            return "Above chance." if self.above_chance else "NOT above chance."
+        test = f"{p_words(self.p_value)}, {'against shifted envelopes' if self.shift_tested else 'by trials'}"
+        if self.above_chance:
+            return f"Above chance ({test})."
+        if self.ranks_only:
+            return f"It tells the sides apart ({test}), but leans so far to one side that it is of no use."
+        return f"NOT above chance ({test}), which takes p < {ALPHA:g}."
+
+    @property
     def cautions(self) -> list[str]:
         """What anyone who uses this model must be told."""
         cautions = []
-        if not self.above_chance:
+        if self.ranks_only:
+            cautions.append(
+                "The model told the sides of held-out trials apart, but leaned so far to one side that it is of no use."
+            )
+        elif not self.above_chance:
             trials = self.provenance.get("trials")
             too_few = isinstance(trials, int) and trials < FEWEST_TRIALS and not self.shift_tested
             few = f" (it takes {FEWEST_TRIALS} to tell)" if too_few else ""

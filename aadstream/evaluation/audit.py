@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aadstream.decoding.card import FEWEST_TRIALS
+from aadstream.decoding.card import ALPHA, FEWEST_TRIALS, p_words
 from aadstream.evaluation.jobs import ACROSS, EYES, SHUFFLED, SHUFFLED_WITHIN, WITHIN
 from aadstream.training import statistics
 from aadstream.training.scoring import TrialResult, accuracy
@@ -64,17 +64,22 @@ def _eyes(across: float, results: Sequence[TrialResult]) -> dict[str, Any]:
     return _entry(value, False, "The channels at the eyes carry some of the side, but explain less than half of it.")
 
 
-def _conclude(across: Sequence[TrialResult], checks: Mapping[str, Mapping[str, Any]]) -> tuple[bool, str]:
+def _conclude(trials: int, p_value: float, checks: Mapping[str, Mapping[str, Any]]) -> tuple[bool, str]:
     """Whether the accuracy may be reported as decoded attention, and with what caveats."""
-    if len(across) < FEWEST_TRIALS:
+    if trials < FEWEST_TRIALS and p_value < ALPHA:
+        return False, f"Do not report this accuracy yet: it beats guessing, but its audit takes {FEWEST_TRIALS} trials."
+    if trials < FEWEST_TRIALS:
         return False, f"Do not report this accuracy: it takes {FEWEST_TRIALS} trials to tell a decoder from guessing."
     if checks["shuffled"]["suspect"]:
         return (
             False,
             "Do not report this accuracy: shuffled labels are decoded too, so something may leak between folds.",
         )
-    if not statistics.above_chance(across):
-        return False, "Report only that the decoder did no better than guessing on trials that it had not seen."
+    if p_value >= ALPHA:
+        return False, (
+            "Report only that the decoder did no better than guessing on trials that it had not seen "
+            f"({p_words(p_value)} over all subjects, and it takes p < {ALPHA:g})."
+        )
     if checks["eyes"]["suspect"]:
         return False, "Do not report this accuracy as attention: the channels at the eyes alone give much of it."
     caveats = []
@@ -89,8 +94,8 @@ def _conclude(across: Sequence[TrialResult], checks: Mapping[str, Mapping[str, A
     return True, " ".join(["This accuracy may be reported.", *caveats])
 
 
-def audit(results: Mapping[str, Sequence[TrialResult]]) -> dict[str, Any]:
-    """`results` holds all subjects' held-out trials, by the purpose of their jobs."""
+def audit(results: Mapping[str, Sequence[TrialResult]], p_value: float) -> dict[str, Any]:
+    """`results` holds all subjects' held-out trials, by the purpose of their jobs. `p_value` is against guessing."""
     across = accuracy(results[ACROSS])
     checks = {
         "within_trial": _fingerprints(across, results.get(WITHIN, ())),
@@ -98,5 +103,5 @@ def audit(results: Mapping[str, Sequence[TrialResult]]) -> dict[str, Any]:
         "shuffled_within_trial": _recognised(results.get(SHUFFLED_WITHIN, ())),
         "eyes": _eyes(across, results.get(EYES, ())),
     }
-    reportable, verdict = _conclude(results[ACROSS], checks)
-    return {"across_trials": across, **checks, "reportable": reportable, "verdict": verdict}
+    reportable, verdict = _conclude(len(results[ACROSS]), p_value, checks)
+    return {"across_trials": across, "p_value": p_value, **checks, "reportable": reportable, "verdict": verdict}

@@ -10,6 +10,7 @@ import numpy as np
 from aadstream.control.mesd import mesd
 from aadstream.control.posteriors import Posteriors
 from aadstream.control.registry import CONTROLLERS
+from aadstream.decoding.card import ALPHA
 from aadstream.evaluation.jobs import judged_window_s
 from aadstream.evaluation.tested import Tested
 from aadstream.signals import Array
@@ -88,6 +89,13 @@ def _controllers(own: Sequence[Tested], others: Sequence[Tested]) -> dict[str, A
     return controllers
 
 
+def p_value_of(tests: Sequence[Tested], trials: Sequence[TrialResult]) -> float:
+    """Against guessing, by the test that suits the decoder. `trials` are those that `tests` held out."""
+    shifted = [test.result.shifted for test in tests if test.result.shifted]
+    evidence_p_value = shifted_p_value(shifted) if shifted else statistics.side_p_value(trials)
+    return statistics.verdict_p_value(trials, evidence_p_value)
+
+
 def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -> dict[str, Any]:
     curve = _curve(own)
     judged = _trials(own, judged_s, seed=0)
@@ -109,15 +117,12 @@ def _subject(own: Sequence[Tested], others: Sequence[Tested], judged_s: float) -
                 "chance": statistics.chance_level(len(hits)),
             }
         )
-    p_value = statistics.side_p_value(judged) if judged else None
-    shifted = [test.result.shifted for test in own if test.result.shifted]
-    if judged and shifted:
-        p_value = shifted_p_value(shifted)
+    p_value = p_value_of(own, judged) if judged else None
     return {
         "curve": points,
         "trials": len(judged),
         "p_value": p_value,
-        "above_chance": p_value is not None and p_value < statistics.ALPHA and accuracy(judged) > 0.5,
+        "above_chance": p_value is not None and p_value < ALPHA,
         "mesd_s": mesd_point.mesd_s if mesd_point else None,
         "controllers": _controllers(own, others),
     }

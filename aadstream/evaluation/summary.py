@@ -12,7 +12,7 @@ import numpy as np
 from aadstream.evaluation.audit import audit
 from aadstream.evaluation.experiment import Entry, Experiment, Published
 from aadstream.evaluation.jobs import ACROSS, MAIN, honest_split, judged_window_s
-from aadstream.evaluation.side_results import side_result
+from aadstream.evaluation.side_results import p_value_of, side_result
 from aadstream.evaluation.tested import Tested, main_tests
 from aadstream.files.outputs import csv_text, replacing
 from aadstream.training import statistics
@@ -149,7 +149,8 @@ def _audit(entry: Entry, experiment: Experiment, tests: Sequence[Tested]) -> dic
             results[ACROSS] += test.trials(window_s)
     if not results[ACROSS]:
         return None
-    return {"window_s": window_s, "split": split, **audit(results)}
+    p_value = p_value_of(main_tests(own, entry.label, split), results[ACROSS])
+    return {"window_s": window_s, "split": split, **audit(results, p_value)}
 
 
 def summarise(experiment: Experiment, tests: Sequence[Tested]) -> dict[str, Any]:

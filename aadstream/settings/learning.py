@@ -96,9 +96,15 @@ class NetworkSettings(Group):
     )
     network_output: str | None = setting(
         None,
-        "The log odds or the probability of left, or the order of its two classes.",
-        choices=("log-odds", "probability", "left,right", "right,left"),
-        unset="what its last layer shows",
+        "The order of its two classes, or the side that its one number rises with. log-odds and probability are left.",
+        choices=("left,right", "right,left", "left", "right", "log-odds", "probability"),
+        unset="the classes that it names, or left for one number",
+    )
+    network_output_name: str | None = setting(
+        None, "Which of its outputs holds the side.", "NAME", unset="the one with one or two numbers a window"
+    )
+    network_values: str | None = setting(
+        None, "What its numbers are.", choices=("probabilities", "logits"), unset="what its answers show"
     )
     network_scale: float = setting(
         1.0, "The RMS that it expects of a typical channel, such as 10 for microvolts.", "SIZE", within=(1e-9, 1e9)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aadstream.decoding.card import FEWEST_TRIALS
+from aadstream.decoding.card import ALPHA, FEWEST_TRIALS
 from aadstream.decoding.model import Model
 from aadstream.session.outcome import Run
 from aadstream.study.logbook import read_rows
@@ -48,7 +48,7 @@ def judge_trials(results: list[TrialResult], expected: float, window_s: float) -
         f"In {len(results)} trials it was right in {accuracy(results):.0%} of its {window_s:g} s windows (95% "
         f"interval {low:.0%} to {high:.0%}), against {expected:.0%} when it was trained."
     )
-    if accuracy(sides[worse]) <= 0.5 and statistics.side_p_value(results) < statistics.ALPHA:
+    if accuracy(sides[worse]) <= 0.5 and statistics.side_p_value(results) < ALPHA:
         leaning = f"With attention on the {worse}, it was right in only {accuracy(sides[worse]):.0%}."
         return False, f"This model does NOT work today, because it leans to one side. {figures} {leaning} {_ANEW}"
     if statistics.above_chance(results) and accuracy(results) >= enough:

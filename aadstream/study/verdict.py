@@ -33,6 +33,11 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
     if outlook.helps and card.above_chance:
         gaze = "" if card.shift_tested else " `aadstream evaluate` checks the model for gaze."
         return True, f"This model helps, and is good enough to go live. {figures}{gaze}"
+    if card.above_chance:
+        figures = f"It beats guessing, but that alone is not enough to steer by. {figures}"
+    elif outlook.helps and not card.ranks_only:
+        figures = f"It is not yet above chance, so the following may be luck. {figures}"
+    figures = " ".join([figures, *card.diagnosis])
     if outlook.useless:
         return False, f"This model does NOT help. {figures} {_CHECK} Another --decoder may suit them better."
     recorded_min = card.provenance.get("seconds", 0) / 60

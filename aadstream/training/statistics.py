@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from aadstream.decoding.card import ALPHA
 from aadstream.training.scoring import TrialResult, accuracy
-
-ALPHA = 0.02
-"""Stricter than 0.05, because folds share training data, which makes the test too lenient."""
 
 
 def side_p_value(results: Sequence[TrialResult]) -> float:
@@ -26,8 +24,27 @@ def side_p_value(results: Sequence[TrialResult]) -> float:
     return float(stats.mannwhitneyu(left, right, alternative="greater").pvalue)
 
 
+def leans(results: Sequence[TrialResult], evidence_p_value: float) -> bool:
+    """Whether its output follows the side, and yet it is right in no more than half of its windows."""
+    return evidence_p_value < ALPHA and accuracy(results) <= 0.5
+
+
+def verdict_p_value(results: Sequence[TrialResult], evidence_p_value: float) -> float:
+    """The one p that decides whether a decoder is above chance, from that of its trials' sides or of the shift test.
+
+    Those tests pass a decoder that leans so far that it always names one side. Its p is that of its accuracy
+    instead, which is 0.5 or more.
+    """
+    if not leans(results, evidence_p_value):
+        return evidence_p_value
+    leads = np.array([result.correct - result.windows / 2 for result in results])
+    if not leads.any():
+        return 1.0
+    return float(stats.norm.sf(leads.sum() / np.linalg.norm(leads)))
+
+
 def above_chance(results: Sequence[TrialResult]) -> bool:
-    return side_p_value(results) < ALPHA and accuracy(results) > 0.5
+    return verdict_p_value(results, side_p_value(results)) < ALPHA
 
 
 def chance_level(trials: int) -> float:

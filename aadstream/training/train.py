@@ -10,7 +10,7 @@ import numpy as np
 from aadstream import __version__
 from aadstream.control.mesd import mesd
 from aadstream.control.tuning import SHORTEST_WINDOW_S
-from aadstream.decoding.card import CurvePoint, ModelCard
+from aadstream.decoding.card import ALPHA, CurvePoint, ModelCard
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose
 from aadstream.files.outputs import check_new_file, replacing
@@ -31,6 +31,9 @@ from aadstream.training.shift_test import shifted_p_value, shifted_sums
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
 
 FOLDS = 5
+_LEANS = (
+    "Its output follows the attended side, but leans so far to one side that half of its answers or more are wrong."
+)
 
 
 class HeldOut(NamedTuple):
@@ -58,9 +61,11 @@ def _validate_side(card: ModelCard, held_out: list[HeldOut], method: Method, pro
         raise InputError("No held-out trial has a clean window. Give longer trials, and check the EEG's quality.")
     judged_s = min(curve, key=lambda window_s: abs(window_s - method.window_s))
     if method.shift_tested:
-        p_value = shifted_p_value([shifted_sums(fold.model, fold.examples, judged_s) for fold in held_out])
+        evidence_p_value = shifted_p_value([shifted_sums(fold.model, fold.examples, judged_s) for fold in held_out])
     else:
-        p_value = statistics.side_p_value(results[judged_s])
+        evidence_p_value = statistics.side_p_value(results[judged_s])
+    p_value = statistics.verdict_p_value(results[judged_s], evidence_p_value)
+    leans = statistics.leans(results[judged_s], evidence_p_value)
     point = mesd(list(curve), list(curve.values()))
     windows_s = {window_s for window_s in curve if SHORTEST_WINDOW_S <= window_s <= scoring.CONTROL_WINDOW_S}
     if not windows_s:
@@ -77,13 +82,14 @@ def _validate_side(card: ModelCard, held_out: list[HeldOut], method: Method, pro
     return replace(
         card,
         curve=tuple(CurvePoint(*entry) for entry in curve.items()),
-        above_chance=p_value < statistics.ALPHA and curve[judged_s] > 0.5,
+        above_chance=p_value < ALPHA,
         p_value=p_value,
         shift_tested=method.shift_tested,
         mesd_s=point.mesd_s if point else None,
         controllers=tune(point, scoring.chain_posteriors(parts), method.aims),
         caution=method.aims.caution,
         false_switch_limit=method.false_switches,
+        provenance={"diagnosis": [_LEANS]} if leans else {},
     )
 
 
@@ -97,7 +103,7 @@ def _validate_score(card: ModelCard, held_out: list[HeldOut]) -> ModelCard:
     p_value = statistics.wilcoxon_p_value(model_errors, guess_errors, "less")
     return replace(
         card,
-        above_chance=p_value < statistics.ALPHA,
+        above_chance=p_value < ALPHA,
         p_value=p_value,
         mae=float(np.mean(model_errors)),
         mean_guess_mae=float(np.mean(guess_errors)),
@@ -156,7 +162,7 @@ def train(
     check_folds(folds, examples, split, method.kind.task)
     progress("Checking the decoder", 0)
     given = isinstance(method, GivenNetwork)
-    method = method.settled(view) if isinstance(method, GivenNetwork) else dry_run(method, view)
+    method = method.settled(view, examples) if isinstance(method, GivenNetwork) else dry_run(method, view)
     held_out = []
     for index, fold in enumerate(folds):
         progress("Measuring the network" if given else "Training and validating", index / len(folds))
@@ -165,6 +171,7 @@ def train(
         held_out.append(HeldOut(model, unseen, training_mean))
     card = method.card(view)
     card = _validate_side(card, held_out, method, progress) if card.task == "side" else _validate_score(card, held_out)
+    findings = method.findings(card) if isinstance(method, GivenNetwork) else card.provenance
     progress("Writing the model" if given else "Training on all trials", 0)
     model, seen, _ = fit(Fold("all", train=tuple(range(len(examples))), test=()))
     provenance: dict[str, Any] = {
@@ -174,6 +181,7 @@ def train(
         "seconds": sum(map(len, examples)) / view.front_end.rate_hz,
         "method": MethodSettings(**{one.name: getattr(method, one.name) for one in fields(MethodSettings)}),
         **code,
+        **findings,
         **label_facts,
         "split": split,
         "folds": len(folds),

@@ -42,7 +42,8 @@ def command(
         names = ("curve", "above_chance", "mesd_s", "p_value", "mae", "mean_guess_mae", "controllers", "simulated")
         states = card.controllers["markov"].settings["states"] if card.controllers else None
         labels = {"labels": "inferred" if no_labels else "given", "sure_share": card.provenance.get("sure_share")}
-        print_json({"states": states} | labels | {name: plain(getattr(card, name)) for name in names})
+        words = {"verdict": card.chance_verdict, "diagnosis": card.diagnosis, "reading": card.provenance.get("reading")}
+        print_json({"states": states} | labels | words | {name: plain(getattr(card, name)) for name in names})
     else:
         print_card(card)
         say(f"Wrote {out}.")

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from aadstream.decoding.model import Model, try_out
+from aadstream.decoding.card import ModelCard
+from aadstream.decoding.model import Model
 from aadstream.errors import InputError
 from aadstream.recordings.channels import named_channels, pick
 from aadstream.schema import build
@@ -18,14 +19,18 @@ from aadstream.settings.declare import flag_of
 from aadstream.settings.learning import MethodSettings, NetworkSettings
 from aadstream.signals import Array
 from aadstream.training.decoders.base import Kind, Task
-from aadstream.training.examples import Example, View
+from aadstream.training.examples import Example, View, WindowSet
 from aadstream.training.export import with_card
+from aadstream.training.foreign.diagnosis import diagnose
 from aadstream.training.foreign.dry_run import check_speed
-from aadstream.training.foreign.foreign_graph import ForeignGraph, read_graph
+from aadstream.training.foreign.foreign_graph import Feed, ForeignGraph, read_graph
+from aadstream.training.foreign.outputs import outputs_of
 from aadstream.training.foreign.own_decoder import trusted
+from aadstream.training.foreign.reading import Reading, settle_reading
 from aadstream.training.method import Method
 
 _OPTIONS_THAT_APPLY = ("window", "false_switches", "caution", "fixed_window")
+_TRIED_WINDOWS = 256
 
 
 def _never(task: Task) -> Any:
@@ -40,10 +45,28 @@ def _about(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot use the network {path}. {error}") from None
 
 
+def _answer(model: Model, windows: Array) -> Array | None:
+    """None if it does not run."""
+    try:
+        return model.network(windows)
+    except Exception:  # onnxruntime's errors share no narrower base class
+        return None
+
+
+@dataclass(frozen=True)
+class _Tried:
+    """The wrapped network, and what it gave on some windows of the recordings."""
+
+    model: Model
+    reading: Reading
+    numbers: Array
+    p_left: Array
+
+
 @dataclass(frozen=True)
 class GivenNetwork(Method):
     given: NetworkSettings = NetworkSettings()
-    _models: dict[View, Model] = field(default_factory=dict, compare=False)
+    _tried: _Tried | None = field(default=None, compare=False)
 
     @property
     def _path(self) -> Path:
@@ -84,36 +107,62 @@ class GivenNetwork(Method):
             raise InputError("--network-channels names a channel twice. Name each once.")
         return view.narrowed(kept)
 
-    def settled(self, view: View) -> "GivenNetwork":
-        """With the window that the network's input has, once it has run on one."""
+    def settled(self, view: View, examples: Sequence[Example]) -> "GivenNetwork":
+        """With the window that the network's input has, once its answers to these trials are understood."""
+        channels = len(view.channels)
         with _about(self._path):
-            axes = self._graph.layout(self.given.network_layout, len(view.channels))
-            samples = self._graph.size(axes, "samples")
+            axes = self._graph.layout(self.given.network_layout, channels)
+            samples = self._graph.samples(axes, channels)
             if samples and self.window and view.front_end.samples(self.window) != samples:
                 raise InputError(f"It takes {samples} samples, which is not --window. Leave that out.")
             if not samples and not self.window:
                 raise InputError("Its input has no fixed length. Give the one that it was trained on with --window.")
             window_s = samples / view.front_end.rate_hz if samples else self.window
             method = replace(self, window=window_s, fixed_window=True)
-            model, _ = method.fit((), view, 0)
-            try_out(model)
-            shape = 8, model.card.input_samples(method.window_s), model.columns
-            values = model.network(np.random.default_rng(0).standard_normal(shape, np.float32))
-            if values.shape != (8,) or not ((values >= 0) & (values <= 1)).all():
-                raise InputError("It does not give a probability for each window. Check --network-output.")
-        check_speed(model, refuse=True)
-        return method
+            card = method.card(view)
+            feed = Feed(axes, channels, card.input_samples(method.window_s), self.given.network_scale)
+            tried = self._try(card, feed, WindowSet(examples, feed.samples))
+        check_speed(tried.model, refuse=True)
+        return replace(method, _tried=tried)
+
+    def _try(self, card: ModelCard, feed: Feed, clean: WindowSet) -> _Tried:
+        if not len(clean):
+            raise InputError(f"No trial has a clean window of its {feed.samples} samples. Give longer trials.")
+        windows = np.ascontiguousarray(clean[clean.spread(_TRIED_WINDOWS)])
+        cannot_run = InputError(
+            f"onnxruntime cannot run it on {feed.channels} channels of {feed.samples} samples, laid out as "
+            f"{','.join(feed.axes)}. Check --network-layout and --window. If they are right, export it with an "
+            "older opset, or upgrade onnxruntime."
+        )
+        answers = {}
+        for output in outputs_of(self._graph.model.graph):
+            numbers = _answer(Model(card, with_card(self._graph.wrapped(feed, output), card)), windows)
+            if numbers is not None:  # a loss, for instance, has no row for each window of a batch
+                answers[output] = numbers
+            elif output.name == self.given.network_output_name:
+                raise cannot_run
+        if not answers:
+            raise cannot_run
+        reading = settle_reading(answers, self.given)
+        model = Model(card, with_card(self._graph.wrapped(feed, reading.output, reading), card))
+        p_left = _answer(model, windows)
+        if p_left is None:
+            raise cannot_run
+        if not np.isfinite(p_left).all():
+            raise InputError("Its numbers overflow. Give the RMS that it was trained on with --network-scale.")
+        return _Tried(model, reading, answers[reading.output], p_left)
 
     def fit(self, examples: Sequence[Example], view: View, seed: int) -> tuple[Model, Array | None]:
-        if view not in self._models:
-            graph = self._graph
-            channels = len(view.channels)
-            axes = graph.layout(self.given.network_layout, channels)
-            output = graph.output(self.given.network_output)
-            card = self.card(view)
-            content = graph.wrapped(axes, channels, self.given.network_scale, output)
-            self._models[view] = Model(card, with_card(content, card))
-        return self._models[view], None
+        assert self._tried
+        return self._tried.model, None
+
+    def findings(self, card: ModelCard) -> dict[str, Any]:
+        """For the record: how it was read, and what is amiss with it, now that `card` holds its figures."""
+        assert self._tried
+        reading = self._tried.reading
+        with _about(self._path):
+            diagnosis = diagnose(card, reading, self._tried.numbers, self._tried.p_left)
+        return {"reading": reading.words, "diagnosis": [*diagnosis, *card.diagnosis]}
 
     def export(self, model: Model, examples: Sequence[Example]) -> bytes:
         return model.content
