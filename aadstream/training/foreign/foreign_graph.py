@@ -57,7 +57,7 @@ def _to_p_left(reading: Reading) -> Steps:
             helper.make_node("Sigmoid", ["log_odds"], ["p_left"]),
         ]
         return nodes, {"signs": 2 * is_left - 1}
-    weights = np.stack([is_left, 1 - is_left], axis=1)  # into a pair: left, right
+    weights: Array = np.stack([is_left, 1 - is_left], axis=1)  # into a pair: left, right
     offsets = np.zeros(2, np.float32)
     if len(reading.sides) == 1:  # the other side has what remains of 1
         low, high = label_values(reading.output) if reading.values == "labels" else (0, 1)
@@ -176,7 +176,11 @@ class ForeignGraph:
         nodes = []
         if output.is_text:
             names = [str(one) for one in output.classes] or ["right", "left"]
-            places = {"cats_strings": names, "cats_int64s": list(range(len(names))), "default_int64": -1}
+            places: dict[str, Any] = {
+                "cats_strings": names,
+                "cats_int64s": list(range(len(names))),
+                "default_int64": -1,
+            }
             nodes.append(helper.make_node("CategoryMapper", [tensor], ["index"], None, None, _ML, **places))
             tensor = "index"
         nodes += [
