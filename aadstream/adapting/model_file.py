@@ -14,7 +14,7 @@ from aadstream.control.markov import MarkovSettings
 from aadstream.control.tuning import RESERVES, SWITCHES_PER_S, sure_log_odds
 from aadstream.decoding import canonical
 from aadstream.decoding.canonical import CONTEXT, Filters, Pairs
-from aadstream.decoding.card import CurvePoint, ModelCard, Tuning
+from aadstream.decoding.card import ALPHA, CurvePoint, ModelCard, Tuning
 from aadstream.decoding.model import Model
 from aadstream.eeg.frontend import FrontEndSettings
 from aadstream.eeg.quality import Position
@@ -23,7 +23,6 @@ from aadstream.files.outputs import replacing
 from aadstream.schema import plain
 
 ADAPTED = "adapted.onnx"
-ALPHA = 0.02
 
 
 def chain_for(quality: Quality, caution: float) -> MarkovSettings:

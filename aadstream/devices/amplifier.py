@@ -59,6 +59,8 @@ class Amplifier:
         self.layout = self.header.layout(self.name, options)
         self.offset_s = self._inlet.clock_offset_s()
         self._shift_s = 0.0
+        self._ahead_s = 0.0
+        """How far the gap at a step of the clock has pushed the stamps past their true times."""
         self._continuity = Continuity(self.rate_hz, counter_columns(self.layout.labels, self.layout.is_eeg))
         self._held: Array | None = None
         """The samples of which it is not yet known whether they are late, or follow a gap."""
@@ -95,6 +97,8 @@ class Amplifier:
         if not len(stamps_s):
             return None
         stamps_s = stamps_s + (self.offset_s + self._shift_s - self.header.lag_s)
+        if self._ahead_s:
+            self._fall_back(stamps_s)
         expected_s = self._last_s + len(stamps_s) / self.rate_hz
         if not abs(float(stamps_s[-1]) - expected_s) < BACKWARD_S:
             self._follow_clock(stamps_s)
@@ -145,6 +149,14 @@ class Amplifier:
                 arrival_s = sampled_s - self.backlog_s - (len(stamps_s) - index) * period_s
                 earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
                 self._move(stamps_s, index, max(arrival_s, earliest_s) - stamps_s[index])
+                self._ahead_s = max(0.0, earliest_s - arrival_s)
+
+    def _fall_back(self, stamps_s: Array) -> None:
+        """Slowly, so that the stamps still rise and their rate still fits."""
+        back_s = np.minimum(_CREEP * np.arange(1, len(stamps_s) + 1) / self.rate_hz, self._ahead_s)
+        stamps_s -= back_s
+        self._shift_s -= float(back_s[-1])
+        self._ahead_s -= float(back_s[-1])
 
     def _follow_delay(self, stamps_s: Array) -> None:
         """A backlog shrinks. Stamps that stay equally late for a second count samples, and missed a pause."""

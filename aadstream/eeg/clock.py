@@ -125,10 +125,13 @@ class SampleClock:
     """Even sample times from jittery stamps, following a clock that runs slightly fast or slow.
 
     A straight line is fitted through the last stamp of each chunk, which is the truest where an app stamps
-    samples as it pushes them. It forgets with a time constant of 30 s.
+    samples as it pushes them. It forgets with a time constant of 30 s, and far sooner while the stamps keep
+    to one side of it, as after a stretch at a wrong rate.
     """
 
     MEMORY_S = 30.0
+    SHORT_MEMORY_S = 0.5
+    ASTRAY_S = 0.04
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
@@ -139,6 +142,8 @@ class SampleClock:
         self._mean_y = 0.0
         self._variance_x = 0.0
         self._covariance = 0.0
+        self._astray_s = 0.0
+        """By how much the stamps of the last second lay after the line."""
 
     def process(self, stamps_s: Array) -> Array:
         count = len(stamps_s)
@@ -148,6 +153,8 @@ class SampleClock:
         nominal_s = self._count / self._rate_hz
         span_s = count / self._rate_hz
         self._weight = self._weight * math.exp(-span_s / self.MEMORY_S) + span_s
+        if abs(self._astray_s) > self.ASTRAY_S:
+            self._weight = min(self._weight, self.SHORT_MEMORY_S + span_s)
         share = span_s / self._weight
         x = nominal_s - self._mean_x
         y = float(stamps_s[-1]) - nominal_s - self._mean_y
@@ -157,5 +164,6 @@ class SampleClock:
         self._covariance = (1 - share) * (self._covariance + share * x * y)
         slope = self._covariance / (self._variance_x + 0.1)  # the 0.1 s² steadies the start
         last_s = nominal_s + self._mean_y + slope * (nominal_s - self._mean_x)
+        self._astray_s += min(span_s, 1.0) * (float(stamps_s[-1]) - last_s - self._astray_s)
         period_s = (1 + slope) / self._rate_hz
         return last_s + np.arange(1.0 - count, 1.0) * period_s

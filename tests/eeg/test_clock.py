@@ -53,3 +53,10 @@ def test_sample_times_follow_a_fast_clock_through_jitter_for_ten_minutes():
     clock = SampleClock(500)
     times = np.concatenate([clock.process(block) for block in np.split(truth + 0.005 * noise(len(truth)), 10_000)])
     assert np.abs(times - truth)[1000:].max() < 1 / 128
+
+
+def test_the_clock_is_true_again_soon_after_a_stretch_at_half_the_rate():
+    steps_s = np.repeat([1, 2, 1], [60 * 256, 4 * 256, 20 * 256]) / 256
+    stamps_s, clock = np.cumsum(steps_s), SampleClock(256)
+    times_s = np.concatenate([clock.process(chunk) for chunk in stamps_s.reshape(-1, 16)])
+    assert np.abs(times_s - stamps_s)[-12 * 256 :].max() < 0.02

@@ -208,10 +208,15 @@ def soak_a_session(out, seconds, seed):
     """Each check, as whether it passed and what was found."""
     folder, amplifier, probes, struck, clean = _run(out, seconds, seed)
     recovered = sum(probe.status == "ok" for probe in probes[1:])
+    delays_ms = [probe.delay_ms for probe in probes[1:]]
     return [
         (clean, "The session ended in good order with a report, and its page had no error."),
         (len(struck) == len(KINDS), f"There were {struck.total()} faults, of {len(struck)} of the {len(KINDS)} kinds."),
         (recovered == len(probes) - 1, f"It was decoding again after {recovered} of {len(probes) - 1} storms."),
+        (
+            -100 < min(delays_ms) <= max(delays_ms) < 300,
+            f"The delay was from {min(delays_ms):g} to {max(delays_ms):g} ms.",
+        ),
         *_check_files(folder, amplifier, probes),
         *_check_flat(probes),
     ]

@@ -1,5 +1,3 @@
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,7 +32,7 @@ def command(
     from aadstream.training.inferred_labels import UnlabelledData
     from aadstream.training.train import train
 
-    with redirect_stdout(sys.stderr), progress_bar() as progress:  # a user's code may print, and results go to stdout
+    with progress_bar() as progress:
         method = method_from(flags)
         data = group_from(UnlabelledData if no_labels else Data, flags | {"recordings": recordings})
         card = train(data, out, method, split=split, seed=seed, force=force, progress=progress)
