@@ -13,6 +13,27 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2 -m "not realtime"
 	$(BIN)/python -m pytest -q -n 4 -m realtime
 
+# The quick tests: few enough for some minutes, and chosen so that the libraries with a lower bound run.
+QUICK_TESTS ?= tests/cli tests/files tests/recordings tests/acoustics tests/decoding tests/devices \
+	tests/report/test_rebuild.py tests/study/test_bids.py \
+	tests/training/test_references.py::test_trees_as_tensors_predict_as_their_library_does \
+	tests/training/test_train.py::test_a_model_at_chance_is_written_and_says_so_whenever_it_is_used \
+	tests/evaluation/test_evaluate.py::test_a_dask_cluster_that_loses_a_worker_gives_the_same_results
+# These run against the clock, for aiohttp, pylsl and sounddevice.
+QUICK_SESSIONS ?= tests/page/test_dashboard.py::test_the_page_shows_the_session_and_controls_it \
+	tests/live/test_sessions.py::test_the_microphones_of_an_input_device
+OLDEST := .venv-oldest
+
+# The environment is made anew each time, so that every indirect dependency is at its newest.
+.PHONY: test-oldest
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement constraints.txt --requirement $(OLDEST)/requirements.txt --editable .
+	$(OLDEST)/bin/python -m pytest -q -m "not realtime" $(QUICK_TESTS)
+	$(OLDEST)/bin/python -m pytest -q $(QUICK_SESSIONS)
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
