@@ -1,5 +1,6 @@
 """Files as each format version stored them, from simulated EEG. They are never edited."""
 
+import json
 import shutil
 
 import numpy as np
@@ -35,3 +36,15 @@ def test_a_stored_study_still_opens(cli, tmp_path, monkeypatch):
     assert "answer=the bus" in next((tmp_path / "bids").rglob("*_events.tsv")).read_text("utf-8")
     monkeypatch.setenv("AADSTREAM_LEVELS", str(folder / "levels.json"))
     assert read_calibrations()["Example headphones, ALSA"].full_scale_db == (100, 102.5)
+
+
+def test_a_stored_threshold_study_and_its_export_still_open(cli, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "released" / "4", tmp_path / "study")
+    resumed = cli("study", folder / "study.toml", "--out", folder / "P01", "--resume", "--check")
+    assert resumed.code == 0 and "The schedule of P01" in resumed.out
+    cli("study", folder / "study.toml", "--out", folder / "P01", "--resume", "--gain", 0).refused("--gain -6")
+    assert cli("report", folder / "P01", "--out", tmp_path / "joint").code == 0
+    track = summary(tmp_path / "joint")["thresholds"]["tracks"]["P01"]["closed"]
+    assert track == summary(folder / "joint")["thresholds"]["tracks"]["P01"]["closed"] and track["threshold_db"] < 0
+    exported = json.loads(cli("inspect", next(folder.rglob("*.vhdr")), "--json").out)
+    assert (exported["events"]["left"], exported["events"]["words=3/4"]) == (5, 1)

@@ -10,9 +10,9 @@ from typing import Any
 from aadstream.acoustics.noise import BABBLE
 from aadstream.report.study_words import SETTING_NAMES, count_of
 from aadstream.settings.groups import DEFAULT_SNR_DB
+from aadstream.study.analysis.by_scene import NO_NOISE, scene_of
 from aadstream.study.analysis.outcomes import number_in
 from aadstream.study.analysis.participant import Participant
-from aadstream.study.analysis.scenes import NO_NOISE, scene_of
 from aadstream.study.joint import conditions_of
 from aadstream.study.staircase import SHRINKING, Adaptive
 

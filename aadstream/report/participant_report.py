@@ -16,12 +16,12 @@ from aadstream.report.run_plots import model_image, timeline_plot
 from aadstream.report.study_plots import say_which_eeg, trials_plot
 from aadstream.report.study_words import count_of, eeg_words, measures_of, scene_notes, scene_words, shown_scenes
 from aadstream.report.threshold_section import threshold_section
-from aadstream.report.trial_table import HEARD_BEFORE, trial_table
+from aadstream.report.tries import HEARD_BEFORE, trial_table
 from aadstream.session.clips import stored_clip
 from aadstream.session.stored_facts import KILLED_WARNING
 from aadstream.session.track import read_track
 from aadstream.study import joint
-from aadstream.study.analysis.cautions import cautions_about
+from aadstream.study.analysis.caveats import cautions_about
 from aadstream.study.analysis.participant import Part, Participant, read_participant
 from aadstream.study.analysis.thresholds import doubts_about
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from aadstream.study.analysis.by_scene import NO_NOISE
 from aadstream.study.analysis.participant import Participant
-from aadstream.study.analysis.scenes import NO_NOISE
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any
 from aadstream.errors import InputError
 from aadstream.files.outputs import replacing
 from aadstream.study import logbook
-from aadstream.study.analysis.cautions import cautions_about
+from aadstream.study.analysis.by_scene import rows_by_scene
+from aadstream.study.analysis.caveats import cautions_about
 from aadstream.study.analysis.outcomes import outcomes_of
 from aadstream.study.analysis.participant import Participant, Row, heard_once, read_participant
-from aadstream.study.analysis.scenes import rows_by_scene
 from aadstream.study.analysis.thresholds import doubts_about, thresholds_of
 
 FORMAT = 1

@@ -14,7 +14,7 @@ from aadstream.decoding.vetting import vetted_metadata
 from aadstream.errors import InputError, first_line, unknown
 from aadstream.signals import Array
 from aadstream.training.export import OPSET
-from aadstream.training.foreign.outputs import Output, nodes_behind
+from aadstream.training.foreign.graph_outputs import Output, nodes_behind
 from aadstream.training.foreign.reading import Reading, label_values
 
 _AXES = {"batch": "b n", "channels": "c channel chans electrodes", "samples": "t s time times sample", "1": "one"}

@@ -24,7 +24,7 @@ from aadstream.training.export import with_card
 from aadstream.training.foreign.diagnosis import diagnose
 from aadstream.training.foreign.dry_run import check_speed
 from aadstream.training.foreign.foreign_graph import Feed, ForeignGraph, read_graph
-from aadstream.training.foreign.outputs import outputs_of
+from aadstream.training.foreign.graph_outputs import outputs_of
 from aadstream.training.foreign.own_decoder import trusted
 from aadstream.training.foreign.reading import Reading, settle_reading
 from aadstream.training.method import Method

@@ -12,7 +12,7 @@ import numpy as np
 from aadstream.errors import InputError, unknown
 from aadstream.settings.learning import NetworkSettings
 from aadstream.signals import Array
-from aadstream.training.foreign.outputs import Classes, Output
+from aadstream.training.foreign.graph_outputs import Classes, Output
 
 ROUNDING = 2e-3
 """A probability may miss its range, and a pair of them their sum, by this much. Half precision does."""

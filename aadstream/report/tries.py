@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from aadstream.report.comparison import Labels
 from aadstream.report.study_words import measures_of, scene_words
+from aadstream.study.analysis.by_scene import scene_of
 from aadstream.study.analysis.outcomes import number_in
 from aadstream.study.analysis.participant import Participant, Row
-from aadstream.study.analysis.scenes import scene_of
 
 HEARD_BEFORE = "heard before"
 _FIGURES = {"benefit": "benefit", "attended_share": "on attended side", "accuracy": "accuracy"}
