@@ -60,7 +60,7 @@ class Amplifier:
         self.offset_s = self._inlet.clock_offset_s()
         self._shift_s = 0.0
         self._ahead_s = 0.0
-        """How far the gap at a step of the clock has pushed the stamps past their true times."""
+        """How far the stamps were moved too far, which shows when samples come before their time."""
         self._continuity = Continuity(self.rate_hz, counter_columns(self.layout.labels, self.layout.is_eeg))
         self._held: Array | None = None
         """The samples of which it is not yet known whether they are late, or follow a gap."""
@@ -148,8 +148,9 @@ class Amplifier:
                 self.clock_steps += 1
                 arrival_s = sampled_s - self.backlog_s - (len(stamps_s) - index) * period_s
                 earliest_s = stamps_s[index] - steps_s[index] + 0.2 + period_s
-                self._move(stamps_s, index, max(arrival_s, earliest_s) - stamps_s[index])
-                self._ahead_s = max(0.0, earliest_s - arrival_s)
+                # A much later arrival may be a backlog that is still on its way. If not, `_follow_delay` finds out.
+                moved_to_s = arrival_s if 0 < arrival_s - earliest_s < BEHIND_S else earliest_s
+                self._move(stamps_s, index, moved_to_s - stamps_s[index])
 
     def _fall_back(self, stamps_s: Array) -> None:
         """Slowly, so that the stamps still rise and their rate still fits."""
@@ -162,6 +163,8 @@ class Amplifier:
         """A backlog shrinks. Stamps that stay equally late for a second count samples, and missed a pause."""
         now_s = lsl.local_clock()
         delay_s = now_s - float(stamps_s[-1])
+        if self.on_another_clock:
+            self._ahead_s = max(self._ahead_s, self.header.lag_s - delay_s)
         self.usual_delay_s = min(self.usual_delay_s + _CREEP * len(stamps_s) / self.rate_hz, delay_s, OTHER_CLOCK_S)
         late_s = delay_s - self.usual_delay_s
         history = self._lateness
