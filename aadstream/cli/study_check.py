@@ -42,8 +42,8 @@ def _print_levels(protocol: Protocol, unit: str, levels: list[TrialLevel]) -> No
         parts_db = [f"{part_db:.1f}" for part_db in level.parts_db]
         if len(parts_db) < len(parts):
             parts_db.append("none")
-        rows.append([trial.number, trial.condition, *parts_db, f"{level.mean_db:.1f}", f"{level.highest_db:.1f}"])
-    print_table(["trial", "condition", *parts, "heard", "highest"], rows, f"Expected levels in {unit}")
+        rows.append([trial.number, *parts_db, f"{level.mean_db:.1f}", f"{level.highest_db:.1f}"])
+    print_table(["trial", *parts, "heard", "highest"], rows, f"Expected levels in {unit}")
     say("Each part is given with the gain. Heard is their sum at the louder ear, with the audiogram too.")
     if protocol.adaptive:
         say("Each trial is given at the loudest that its staircase can make it.")

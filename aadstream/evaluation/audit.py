@@ -78,7 +78,7 @@ def _conclude(trials: int, p_value: float, checks: Mapping[str, Mapping[str, Any
     if p_value >= ALPHA:
         return False, (
             "Report only that the decoder did no better than guessing on trials that it had not seen "
-            f"({p_words(p_value)} over all subjects, and it takes p < {ALPHA:g})."
+            f"({p_words(p_value)} over all subjects, and it takes a p under {ALPHA:g})."
         )
     if checks["eyes"]["suspect"]:
         return False, "Do not report this accuracy as attention: the channels at the eyes alone give much of it."

@@ -98,7 +98,7 @@ def test_each_trials_talkers_and_noise_have_the_stated_levels_at_the_ears(data, 
     passages = [Passage(talkers, 0, 8, offset_s) for offset_s in (23, 52, 62)]
     sound = at_level(prepare_sound(stated.sound, passages), Output("phones"), stated.levels, Warnings())
     for trial in range(3):
-        parts = sound.source.only(trial).open(8 * RATE)()[0]
+        parts = sound.source.only(trial, (1, 1, 1)).open(8 * RATE)()[0]
         levels_db = [100 + sound.aid.gain_db + level_db(part.ravel()) for part in parts]
         assert levels_db == pytest.approx([62, 58, 57], abs=0.5)
 
