@@ -199,6 +199,23 @@ def test_a_sound_device_that_stops_and_comes_back(tmp_path, jack):
     assert level_db(sound[-2 * rate_hz :]).max() > -60
 
 
+def test_dropouts_leave_the_sound_in_step_with_the_decisions(tmp_path, jack):
+    server = psutil.Process(jack.process.pid)
+    with (
+        FakeAmplifier() as amp,
+        Live(tmp_path / "run", "--stream", amp.name, "--output-device", "jack", env=jack.env) as live,
+    ):
+        live.row(32)
+        for _ in range(8):
+            server.suspend()
+            time.sleep(0.3)  # too short for the device to be opened again
+            server.resume()
+            live.row(len(live.rows()) + 20)
+        rows = live.finish(interrupt=True)
+    assert soundfile.info(live.folder / "output.wav").duration > rows[-1]["time_s"] - 0.7
+    assert summary(live.folder)["dropouts"] > 0
+
+
 def test_a_disk_that_fills_and_is_freed_loses_nothing(tmp_path):
     with FakeAmplifier() as amp, Live(tmp_path / "run", "--stream", amp.name) as live:
         unlimited = live.process.rlimit(psutil.RLIMIT_FSIZE)

@@ -14,12 +14,15 @@ from aadstream.session.clips import Clips
 
 SILENCE = 2.0**-24
 """Anything smaller is written as zero."""
+MOST_BEHIND_S = 0.1
+"""Dropouts are made up for once they have cost this much. Less cannot be told from a callback that was only late."""
 
 
 class SoundRecorder:
     """The sound card has its own clock, and loses time in a dropout.
 
-    So silence is added where the device was gone, and the silence between two trials is stretched or shortened.
+    So silence is added where the device was gone or dropped out. In a study a dropout is made up for after its
+    trial, since the silence between two trials is stretched or shortened.
     """
 
     def __init__(self, path: Path, player: Player, clock: RunClock) -> None:
@@ -31,6 +34,7 @@ class SoundRecorder:
         self._clock = clock
         self._heard = player.listen()
         self._restarts_seen = -1
+        self._dropouts_seen = 0
         self._offset = 0
         """A frame's place in the file, less its place among all that were heard."""
         self._lock = threading.Lock()
@@ -48,14 +52,19 @@ class SoundRecorder:
             return
         restarts = self._player.restarts
         restarted = restarts != self._restarts_seen
+        dropouts = self._player.counts.dropouts
+        has_trials = self._player.counts.asked > 0
+        dropped_out = dropouts != self._dropouts_seen and not has_trials
         with self._lock:
             behind = round((self._player.zero_s - self._clock.perf_zero_s) * rate_hz) - self._offset
             shift = 0
             between_trials = self._player.paused and np.abs(rows[:, EARS]).max() < SILENCE
-            if restarted or between_trials:
+            lost_time = dropped_out and behind > MOST_BEHIND_S * rate_hz
+            if restarted or between_trials or lost_time:
                 shift = max(behind, 1 - len(rows))
             if shift == behind:
                 self._restarts_seen = restarts
+                self._dropouts_seen = dropouts
             self._offset += shift
         for written in range(0, shift, rate_hz):
             self.wav.append(np.zeros((min(rate_hz, shift - written), 2)))
