@@ -56,6 +56,8 @@ def run_loop(source: Source, decoder: DecodingLoop, sinks: Sequence[Sink]) -> No
                     if time_s < last_s + 1e-3:  # a silence has already stood in for this hop
                         continue
                     if fault or behind:  # a backlog is filtered, but not decided on
+                        while last_s + 1.5 * hop_s < time_s:  # slow samples must not slow the way to neutral
+                            emit(decoder.idle(last_s + hop_s, "stale", fault or BACKLOG))
                         emit(decoder.idle(time_s, "stale", fault or BACKLOG))
                     else:
                         emit(decoder.decide(time_s, window))
