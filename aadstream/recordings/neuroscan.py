@@ -1,6 +1,5 @@
 """Opens a Neuroscan file, which does not say whether its samples have 16 or 32 bits, and often not how many it has."""
 
-import inspect
 import struct
 from pathlib import Path
 from typing import Any
@@ -63,7 +62,7 @@ def open_neuroscan(path: Path, notes: list[str]) -> Any:
         )
     room = data_bytes // (channels * width)
     options: dict[str, Any] = {"data_format": f"int{8 * width}"}
-    if stated > room and "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:  # from MNE 1.12
+    if stated > room:
         options["recompute_n_samples"] = True
     raw = mne.io.read_raw_cnt(path, **options)
     if room - raw.n_times > raw.info["sfreq"]:
