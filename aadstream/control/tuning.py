@@ -34,7 +34,10 @@ RESERVES = (1.0, 1.3, 1.8, 2.6, 4.0)
 STATES = (5, 7, 9, 13, 19, 29, 45)
 REACHES = (1.0, 0.8, 0.65, 0.5, 0.4, 0.28, 0.2, 0.1, 0.0)
 """Below 0.3 the sound never counts as leaning, so there is always a chain with no false switches."""
-SHORTEST_WINDOW_S = 0.5
+SHORT_WINDOW_S = 0.5
+"""A shorter window is used only if it is sure by itself. Weaker evidence gains little from being quick."""
+SHORT_WINDOW_ACCURACY = 0.85
+"""One that is less accurate than this cannot be sure, and so is not worth decoding."""
 LONGEST_WINDOW_S = {"markov": 1.0, "hmm": 2.0}
 """A chain takes only each window's sign, and of long windows it gets too few."""
 
@@ -106,6 +109,12 @@ def _is_sure(evidence: Evidence, caution: float) -> bool:
     return 2 * evidence.trusted**2 >= sure_log_odds(caution)
 
 
+def _suits(name: str, evidence: Evidence, caution: float) -> bool:
+    if evidence.window_s < SHORT_WINDOW_S:
+        return _is_sure(evidence, max(caution, MEASURED_CAUTION))
+    return evidence.window_s <= LONGEST_WINDOW_S[name]
+
+
 def _holds_back(settings: ControllerSettings) -> bool:
     return isinstance(settings, MarkovSettings) and settings.reach < 1
 
@@ -117,7 +126,7 @@ def ranked(name: str, evidence: Sequence[Evidence], aims: Aims) -> Iterator[Cont
     moment after a switch, and they would pay for that all the time.
     """
     found = []
-    suitable = [one for one in evidence if SHORTEST_WINDOW_S <= one.window_s <= LONGEST_WINDOW_S[name]]
+    suitable = [one for one in evidence if _suits(name, one, aims.caution)]
     for one in suitable or evidence:
         imagined = imagined_posteriors(one.surely(one.trusted), IMAGINED_MINUTES)
         for settings, steer in CANDIDATES[name](one, imagined, aims):

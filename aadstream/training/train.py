@@ -9,7 +9,7 @@ import numpy as np
 
 from aadstream import __version__
 from aadstream.control.mesd import mesd
-from aadstream.control.tuning import SHORTEST_WINDOW_S
+from aadstream.control.tuning import SHORT_WINDOW_ACCURACY, SHORT_WINDOW_S
 from aadstream.decoding.card import ALPHA, CurvePoint, ModelCard
 from aadstream.decoding.model import Model
 from aadstream.errors import InputError, check_range, choose
@@ -46,6 +46,16 @@ class HeldOut(NamedTuple):
     """The mean target of those that it has."""
 
 
+def _control_windows(curve: dict[float, float]) -> set[float]:
+    """The windows that a controller might use, of those whose accuracy is known."""
+    windows_s = set()
+    for window_s, accuracy in curve.items():
+        too_short = window_s < SHORT_WINDOW_S and accuracy < SHORT_WINDOW_ACCURACY
+        if window_s <= scoring.CONTROL_WINDOW_S and not too_short:
+            windows_s.add(window_s)
+    return windows_s or {min(curve, key=lambda window_s: abs(window_s - 1))}
+
+
 def _validate_side(card: ModelCard, held_out: list[HeldOut], method: Method, progress: Progress) -> ModelCard:
     tested = []
     for fold in held_out:
@@ -67,9 +77,7 @@ def _validate_side(card: ModelCard, held_out: list[HeldOut], method: Method, pro
     p_value = statistics.verdict_p_value(results[judged_s], evidence_p_value)
     leans = statistics.leans(results[judged_s], evidence_p_value)
     point = mesd(list(curve), list(curve.values()))
-    windows_s = {window_s for window_s in curve if SHORTEST_WINDOW_S <= window_s <= scoring.CONTROL_WINDOW_S}
-    if not windows_s:
-        windows_s = {min(curve, key=lambda window_s: abs(window_s - 1))}
+    windows_s = _control_windows(curve)
     if point and method.false_switches is None:
         windows_s.add(point.window_s)
     stretch_s = float(np.clip(3 * point.mesd_s if point else 0, scoring.STRETCH_S, 120))

@@ -204,6 +204,13 @@ def test_a_sure_listener_gets_the_full_depth_also_where_the_quickest_chains_are_
     assert [chain.reach for chain in best] == [1, 1, 1, 1]
 
 
+@pytest.mark.parametrize(("separation", "chosen_s"), [(1.6, 0.25), (1.0, 0.5)])
+def test_a_short_window_is_taken_only_where_it_is_sure(separation, chosen_s):
+    short = Evidence(0.25, separation, error=0.1, spread=1.0)
+    usual = Evidence(0.5, separation * np.sqrt(2), error=0.1, spread=1.0)
+    assert next(tuning.ranked("markov", [usual, short], tuning.Aims())).window_s == chosen_s
+
+
 def test_calibration_undoes_overconfidence():
     some = posteriors(0.7)
     assert calibration_slope(3 * special.logit(some.p_left[0.25]), some.sides) == pytest.approx(1 / 3, rel=0.05)

@@ -152,6 +152,7 @@ def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     helps, doubtful, useless = Outlook(0.3, 0.1, 0.5), Outlook(0.1, -0.05, 0.3, 7), Outlook(0.0, -0.01, 0.05)
     good, text = with_outlooks(helps, doubtful)
     assert good and "--controller hmm, expect a benefit of 0.30 (95 % interval 0.10 to 0.50)" in text
+    assert "expect a benefit of 0.90 if attention" in with_outlooks(Outlook(0.9, 0.9, 0.9), doubtful)[1]
     assert with_outlooks(doubtful, useless)[1].startswith("About 7 more minutes")
     assert with_outlooks(useless, useless)[1].startswith("This model does NOT help")
     few = replace(model.card, above_chance=False, provenance={"trials": 6})
