@@ -47,8 +47,11 @@ def describe(protocol: Protocol, participant: str) -> dict[str, Any]:
     plan: dict[str, Any] = plain(protocol)
     for trial, entry in zip(protocol.trials, plan["trials"], strict=True):
         entry |= {"talkers": [path.name for path in trial.talkers], "sha256": [hashes[path] for path in trial.talkers]}
+    plan["fit_sha256"] = {}
     for name, condition in protocol.conditions.items():
-        plan["conditions"][name]["fit"] = condition.beams.fit and [own_name(path) for path in condition.beams.fit]
+        fit = condition.beams.fit
+        plan["conditions"][name]["fit"] = fit and [own_name(path) for path in fit]
+        plan["fit_sha256"][name] = [sha256_of(path) for path in fit or () if path.is_file()]
     return {"format": FORMAT, "participant": participant, **plan}
 
 

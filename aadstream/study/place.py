@@ -60,10 +60,12 @@ def resumed_place(protocol: Protocol, participant: str, settings: SessionSetting
     folder = settings.needs("out")
     plan = logbook.describe(protocol, participant)
     earlier = logbook.read_plan(folder)
+    earlier_fits = earlier.get("fit_sha256", plan["fit_sha256"])  # plans of version 0.1.0 have only the names
     differs = {
         "other trials": _trials(earlier) != _trials(plan),
         "other ratings": earlier["ratings"] != plan["ratings"],
         "other conditions": _conditions(earlier, changed) != _conditions(plan, changed),
+        "other recordings as a condition's fit": "fit" not in changed and earlier_fits != plan["fit_sha256"],
         "another lead_in_seconds": earlier.get("lead_in_s", 0.0) != plan["lead_in_s"],
         "another [adaptive]": earlier.get("adaptive") != plan["adaptive"],
         "another setting of shuffle": earlier.get("order", []) != plan["order"],

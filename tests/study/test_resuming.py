@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 from tests.rig import Live, until
 from tests.study.participant import trial_rows
 from tests.study.test_protocols import write_study
-from tests.support import DEMO_MODEL, level_db, summary
+from tests.support import DEMO_MODEL, level_db, noise, summary
 
 AUDIOGRAM = ROOT / "aadstream" / "data" / "audiogram.csv"
 
@@ -83,6 +83,18 @@ def test_an_edited_study_file_contradicts_too_and_an_edited_audiogram_is_not_use
     study.write_text(study.read_text().replace("snr = 5", ""))
     with pytest.raises(InputError, match="--snr 5, and would now get none"):
         resume(study)
+
+
+def test_a_conditions_fit_is_known_by_its_content(tmp_path):
+    for seed, name in enumerate(("left.wav", "right.wav")):
+        soundfile.write(tmp_path / name, 0.05 * noise(48_000, 2, seed=seed), 16_000)
+    keys = '[conditions.on]\nsteering = "decoded"\nbeamformer = "learned"\nfit = ["left.wav", "right.wav"]\n'
+    path = write_study(tmp_path, ["left,2,on"], ",condition", keys)
+    begin(path)
+    resume(path)
+    shutil.copy(tmp_path / "left.wav", tmp_path / "right.wav")
+    with pytest.raises(InputError, match="other recordings as a condition's fit"):
+        resume(path)
 
 
 def test_other_headphones_or_a_calibration_that_came_or_went_are_a_change(tmp_path, monkeypatch):
