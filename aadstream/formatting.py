@@ -15,7 +15,7 @@ def figure(value: float | None, form: str) -> str:
 
 
 def outlook_words(outlook: "Outlook") -> str:
-    if outlook.helps and outlook.high - outlook.low < 0.01:  # so sure that only the controller's speed still counts
+    if outlook.certain:
         return f"a benefit of {outlook.benefit:.2f} if attention changes twice a minute"
     return f"a benefit of {outlook.benefit:z.2f} (95 % interval {outlook.low:z.2f} to {outlook.high:z.2f})"
 

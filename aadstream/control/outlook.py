@@ -30,6 +30,11 @@ class Outlook:
         return self.low > 0
 
     @property
+    def certain(self) -> bool:
+        """The evidence is so strong that only the controller's speed still counts, and the interval has no width."""
+        return self.helps and self.high - self.low < 0.01
+
+    @property
     def useless(self) -> bool:
         return not self.helps and self.high < USEFUL_BENEFIT
 
