@@ -41,7 +41,10 @@ def verdict(card: ModelCard | None) -> tuple[bool, str]:
     if outlook.useless:
         return False, f"This model does NOT help. {figures} {_CHECK} Another --decoder may suit them better."
     recorded_min = card.provenance.get("seconds", 0) / 60
-    needed = f"About {outlook.more_minutes or max(1, round(recorded_min / 2))} more minutes of trials are needed"
+    more_min = outlook.more_minutes or max(1, round(recorded_min / 2))
+    needed = f"About {more_min} more minutes of trials are needed"
+    if more_min == 1:
+        needed = "About one more minute of trials is needed"
     if not card.shift_tested and card.provenance.get("trials", FEWEST_TRIALS) < FEWEST_TRIALS:
         needed += f", and at least {FEWEST_TRIALS} trials in all,"
     return False, (

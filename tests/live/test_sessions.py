@@ -154,6 +154,7 @@ def test_the_plan_balances_sides_and_voices_and_the_verdict_is_plain(model):
     assert good and "--controller hmm, expect a benefit of 0.30 (95 % interval 0.10 to 0.50)" in text
     assert "expect a benefit of 0.90 if attention" in with_outlooks(Outlook(0.9, 0.9, 0.9), doubtful)[1]
     assert with_outlooks(doubtful, useless)[1].startswith("About 7 more minutes")
+    assert with_outlooks(replace(doubtful, more_minutes=1), useless)[1].startswith("About one more minute of")
     assert with_outlooks(useless, useless)[1].startswith("This model does NOT help")
     few = replace(model.card, above_chance=False, provenance={"trials": 6})
     good, text = with_outlooks(helps, helps, few)
