@@ -62,7 +62,7 @@ def conduct(
     machine = ProtocolMachine(protocol, place.waiting, has_page=settings.page.dashboard)
     stage = machine.stage
     with (
-        rehearsing(settings, rehearsal) as settings,
+        rehearsing(settings, rehearsal, warnings) as settings,
         find_amplifier(settings.source, settings.lsl) as found,
         open_session(settings, found, models(found.amplifier), sounds, output, place.part, warnings, stage) as session,
     ):

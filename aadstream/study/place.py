@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from aadstream.errors import InputError
+from aadstream.errors import InputError, Warnings
 from aadstream.schema import plain
 from aadstream.session.folder import RunFolder
 from aadstream.settings.session_file import SessionSettings
@@ -55,7 +55,9 @@ def _trials(plan: dict[str, Any]) -> list[dict[str, Any]]:
     return [{"scene": _NO_SCENE, "words": ""} | trial | {"copied": None} for trial in plan["trials"]]
 
 
-def resumed_place(protocol: Protocol, participant: str, settings: SessionSettings, changed: Collection[str]) -> Place:
+def resumed_place(
+    protocol: Protocol, participant: str, settings: SessionSettings, changed: Collection[str], warnings: Warnings
+) -> Place:
     """`changed` names the settings that were changed on purpose. Conditions may follow those."""
     folder = settings.needs("out")
     plan = logbook.describe(protocol, participant)
@@ -73,6 +75,9 @@ def resumed_place(protocol: Protocol, participant: str, settings: SessionSetting
     for what in differs:
         if differs[what]:
             raise InputError(f"{folder} was begun with {what}. Resume it as it was, or choose another --out.")
+    for key, name in (("cue_s", "cue_seconds"), ("rest_s", "rest_seconds")):
+        if earlier[key] != plan[key]:
+            warnings.add(f"{folder} was begun with {name} = {earlier[key]:g}, and goes on with {plan[key]:g}.")
     done = logbook.finished(folder)
     last = logbook.parts(folder)[-1]
     number = 2 if last == folder else int(last.name.removeprefix("part-")) + 1

@@ -88,7 +88,7 @@ def study_models(study: Study, warnings: Warnings) -> SessionModels:
 def open_place(study: Study, warnings: Warnings) -> tuple[Place, Output]:
     """The folder to write, with the setup to store in it, and the headphones."""
     if study.resumption:
-        place = resumed_place(study.protocol, study.participant, study.settings, study.resumption.changed)
+        place = resumed_place(study.protocol, study.participant, study.settings, study.resumption.changed, warnings)
     else:
         place = new_place(study.protocol, study.participant, study.settings)
     output = find_output(study.settings.devices, warnings if study.rehearsal else None)

@@ -8,10 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from aadstream.devices import lsl
+from aadstream.errors import Warnings
 from aadstream.processes import in_background
 from aadstream.recordings.caps import label_key
 from aadstream.recordings.envelopes import talker_envelopes
 from aadstream.recordings.streaminfo import eeg_header
+from aadstream.schema import flat_values
 from aadstream.settings.learning import Effects
 from aadstream.settings.session_file import SessionSettings
 from aadstream.signals import Side
@@ -21,6 +23,8 @@ from aadstream.study.protocol import SIGNS, CuedTrial
 EFFECTS = Effects(attention=3.0, tracking=3.0)
 """Plainer than the usual simulated listener's, so that a rehearsal of a few short trials works too."""
 PUSH_S = 1 / 32
+_OF_THE_AMPLIFIER = "stream", "channels", "box", "unit", "rate", "eeg_delay", "markers", "network"
+"""A rehearsal warns of these, and does not refuse them, so that a lab can rehearse with its real session file."""
 
 
 class Rehearsal:
@@ -76,12 +80,16 @@ class Rehearsal:
 
 
 @contextmanager
-def rehearsing(settings: SessionSettings, rehearsal: Rehearsal | None) -> Iterator[SessionSettings]:
+def rehearsing(settings: SessionSettings, rehearsal: Rehearsal | None, warnings: Warnings) -> Iterator[SessionSettings]:
     """The settings that find it, while it sends. With None, nothing changes."""
     if rehearsal is None:
         yield settings
         return
+    stated = flat_values(settings)
+    unused = [f"--{name.replace('_', '-')}" for name in _OF_THE_AMPLIFIER if stated[name]]
+    if unused:
+        warnings.add(f"A rehearsal has no amplifier, so it does not use {', '.join(unused)}.")
     lsl.library(network=False)
     with in_background(rehearsal.send, threading.Event()):
-        of_the_amplifier = dict.fromkeys(("channels", "box", "unit", "rate", "eeg_delay", "markers"))
-        yield settings.changed(**of_the_amplifier, stream=rehearsal.name, network=False, wait=30.0)
+        own = {"stream": rehearsal.name, "network": False, "wait": 30.0}
+        yield settings.changed(**(dict.fromkeys(_OF_THE_AMPLIFIER) | own))

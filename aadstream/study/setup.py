@@ -106,6 +106,8 @@ def _from_summary(folder: Path) -> Setup:
         rehearsal = facts["source"].startswith("rehearsal-")
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is missing or damaged, so the study's settings are not known. Restore it.") from None
+    if rehearsal:
+        values["stream"] = None  # the rehearsal named it, and not the user
     for name in NAME_OR_FILE:
         values[name] = _with_files(values[name], _files(name, values[name] and str(working_folder / values[name])))
     for name, default in (("level", LevelSettings().level_db_spl), ("ceiling", LevelSettings().ceiling_db_spl)):

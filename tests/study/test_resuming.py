@@ -85,6 +85,12 @@ def test_an_edited_study_file_contradicts_too_and_an_edited_audiogram_is_not_use
         resume(study)
 
 
+def test_another_length_of_the_rests_is_named(study):
+    study.write_text(study.read_text().replace("snr = 5", "snr = 5\nrest_seconds = 10"))
+    (warning,) = resume(study)[2]
+    assert "begun with rest_seconds = 3, and goes on with 10" in warning
+
+
 def test_a_conditions_fit_is_known_by_its_content(tmp_path):
     for seed, name in enumerate(("left.wav", "right.wav")):
         soundfile.write(tmp_path / name, 0.05 * noise(48_000, 2, seed=seed), 16_000)
