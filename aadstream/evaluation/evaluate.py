@@ -22,6 +22,7 @@ from aadstream.progress import Progress, no_progress
 from aadstream.recordings.caps import positions
 from aadstream.schema import build, plain
 from aadstream.training.foreign.dry_run import dry_run
+from aadstream.training.method import warn_of_unused_options
 
 FORMAT = 1
 FILES = ("summary.json", "results.csv", "report.html")
@@ -75,6 +76,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Write `results.csv` and `summary.json`, and return the summary."""
     sources = experiment.sources()
+    warn_of_unused_options(experiment.decoders)
     with workers.cluster(scheduler) if scheduler else nullcontext() as client:
         identity = _identity(experiment, [source.path for source in sources])
         work = _claim(out, identity, force)

@@ -186,7 +186,8 @@ def _relabel(labels: list[str], is_eeg: list[bool], text: str, source: str) -> N
         )
 
 
-def _pick_box(labels: list[str], is_eeg: list[bool], box: int | None, source: str) -> None:
+def _pick_box(labels: list[str], is_eeg: list[bool], box: int | None, source: str) -> list[str]:
+    """Changes the two lists, and gives its warnings."""
     boxes = [re.fullmatch(r"(?i)(.+)_Box(\d)", label) for label in labels]
     numbers = sorted({int(match[2]) for match in boxes if match})
     if len(numbers) > 1 and box not in numbers:
@@ -196,6 +197,9 @@ def _pick_box(labels: list[str], is_eeg: list[bool], box: int | None, source: st
             labels[index] = match[1]
         elif match:
             is_eeg[index] = False
+    if box and box not in (numbers or [1]):
+        return [f"{source} has no channel whose name ends in _Box{box}. Check --box, or leave it out."]
+    return []
 
 
 def lay_out(
@@ -215,7 +219,7 @@ def lay_out(
     is_eeg = [kind in ("eeg", "") or "eeg" not in kinds for kind in kinds]
     units = units if len(units) == count else [""] * count
     is_eeg = [wanted and not measures_other(unit) for wanted, unit in zip(is_eeg, units, strict=True)]
-    _pick_box(names, is_eeg, options.box, source)
+    warnings += _pick_box(names, is_eeg, options.box, source)
     is_eeg = [wanted and not _NOT_EEG.search(name) for name, wanted in zip(names, is_eeg, strict=True)]
     if options.channels:
         _relabel(names, is_eeg, options.channels, source)

@@ -93,6 +93,9 @@ def replay(settings: SessionSettings, progress: Progress = no_progress) -> Run:
     settings = settings.changed(steer_from=None)  # a session file may be written for going live
     out = RunFolder(settings.run, settings.inputs())
     warnings = Warnings()
+    if settings.levels.stated:
+        unused = " or ".join(settings.levels.stated)
+        warnings.add(f"Replay has no headphones, so it cannot keep to {unused}. Play its sound at a low volume first.")
     scene = settings.sound.scene
     recording = open_recording(settings.needs("recording"), settings.source)
     models_for = SessionModels(settings, warnings)

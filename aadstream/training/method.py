@@ -1,5 +1,6 @@
 """A decoder with its options: how to view the recordings, and how to fit a model on them."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,12 +72,16 @@ class Method(MethodSettings):
         """Whether it decides by the envelopes alone, so that shifting them leaves it nothing."""
         return self.kind.takes_envelopes and not self.kind.needs_sides
 
+    def uses(self, option: str) -> bool:
+        if option == "envelope":
+            return self.kind.takes_envelopes or self.kind.learns_from_envelopes
+        return option in self.kind.options
+
     def inputs(self) -> list[Path]:
         return [Path(self.decoder.source)] if isinstance(self.decoder, OwnDecoder) else []
 
     def view(self, channels: Sequence[str], cap: str = "") -> View:
-        needed = self.kind.takes_envelopes or self.kind.learns_from_envelopes
-        envelope = self.envelope.lower() if needed else None
+        envelope = self.envelope.lower() if self.uses("envelope") else None
         return View(tuple(channels), positions(channels, cap), self.kind.front_end, envelope)
 
     def card(self, view: View) -> ModelCard:
@@ -143,3 +148,13 @@ class Method(MethodSettings):
         assert isinstance(model, TorchModel)
         cleanest = max(examples, key=lambda example: example.clean.sum())
         return to_onnx(model, cleanest.samples)
+
+
+def warn_of_unused_options(methods: Sequence[Method]) -> None:
+    """In a comparison, an option has an effect if any one of the decoders uses it."""
+    for option in ("recipe", "epochs", "image_size", "envelope"):
+        default = getattr(MethodSettings, option)
+        given_to = [method for method in methods if getattr(method, option) != default]
+        if given_to and not any(method.uses(option) for method in given_to):
+            names = " or ".join(method.decoder_name for method in given_to)
+            logging.getLogger(__name__).warning("--%s has no effect on %s.", option.replace("_", "-"), names)

@@ -26,7 +26,7 @@ from aadstream.training.examples import Example, View, check_size
 from aadstream.training.export import with_card
 from aadstream.training.foreign.dry_run import dry_run
 from aadstream.training.foreign.given_network import GivenNetwork
-from aadstream.training.method import Method
+from aadstream.training.method import Method, warn_of_unused_options
 from aadstream.training.shift_test import shifted_p_value, shifted_sums
 from aadstream.training.splits import LEAKY, SPLITS, Fold, check_folds
 
@@ -133,6 +133,7 @@ def train(
     check_range("The seed", seed, 0, 2**32 - 1)
     sources = data.sources()
     check_new_file(out, force, [*(source.path for source in sources), *method.inputs()])
+    warn_of_unused_options([method])
     code = method.code  # now, because its file may be edited while it trains
     sizes: dict[int, int] = {}
 

@@ -118,6 +118,12 @@ def test_a_chain_of_boxes_is_refused_until_one_is_picked():
     assert layout(labels, box=2, channels="biosemi64").eeg == list(range(73, 137))
 
 
+def test_a_box_that_is_not_there_is_named():
+    assert not layout(["Cz", "Pz"], box=1).warnings
+    (warning,) = layout(["Cz", "Pz"], box=2).warnings
+    assert "_Box2" in warning
+
+
 def test_the_users_own_labels(tmp_path):
     assert "does not name" in layout(["a"], count=3).warnings[0]
     assert layout([], count=3, channels="Cz,unused,O1").eeg == [0, 2]

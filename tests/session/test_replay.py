@@ -37,6 +37,14 @@ def at_microphones(head, seconds=4, rt60_s=0.0):
     return Renderer(filters, 4096).process(dry_talkers([Passage(DEMO_TALKERS)], 16_000).take(16_000 * seconds))
 
 
+def test_a_ceiling_in_a_session_file_is_said_not_to_hold(cli, eeg, model, tmp_path):
+    recording = write_xdf(tmp_path / "a.xdf", eeg, model.card.channels, 256, EVENTS)
+    (tmp_path / "lab.toml").write_text("ceiling = 70\nrt60 = 0")
+    result = cli("replay", recording, "--model", DEMO_MODEL, "--config", tmp_path / "lab.toml", "--out", tmp_path / "a")
+    assert result.code == 0
+    assert "cannot keep to --ceiling" in result.err
+
+
 def test_volts_shuffled_channels_offsets_and_extra_channels_change_nothing(replay, eeg, model):
     plain, order = replay("plain", eeg), np.random.default_rng(0).permutation(64)
     changed = np.column_stack(

@@ -15,7 +15,7 @@ from aadstream.training.decoders.cnn import LocusCnn
 from aadstream.training.decoders.registry import DECODERS
 from aadstream.training.examples import WindowSet
 from aadstream.training.export import to_onnx, with_card
-from aadstream.training.method import Method
+from aadstream.training.method import Method, warn_of_unused_options
 from tests.support import EIGHT, noise, planted, scored
 
 SIDE = [name for name, decoder in DECODERS.items() if decoder.task == "side"]
@@ -168,3 +168,19 @@ def test_training_sees_the_very_windows_that_the_loop_decodes(name, tmp_path):
     )
     first = 8 * front_end.rate_hz // front_end.hop_samples + 15
     np.testing.assert_allclose(offline, live[first : first + len(offline)], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("decoders", "options", "said"),
+    [
+        (["csp"], {"epochs": 3}, ["--epochs has no effect on csp."]),
+        (["csp", "cca"], {"recipe": "paper"}, ["--recipe has no effect on csp or cca."]),
+        (["cnn"], {"envelope": "hilbert"}, ["--envelope has no effect on cnn."]),
+        (["cnn"], {"image_size": 32}, ["--image-size has no effect on cnn."]),
+        (["csp", "fused"], {"epochs": 3, "recipe": "paper", "envelope": "hilbert"}, []),
+        (["gadf-forest"], {"epochs": 3, "recipe": "paper", "image_size": 32}, []),
+    ],
+)
+def test_an_option_that_no_decoder_uses_is_named(caplog, decoders, options, said):
+    warn_of_unused_options([Method(decoder, **options) for decoder in decoders])
+    assert caplog.messages == said

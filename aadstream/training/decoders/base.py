@@ -79,6 +79,8 @@ class Kind(Decoder):
     """It needs them to be trained, but not to run."""
     needs_sides: bool = True
     """False if it only tells which of two envelopes is attended, wherever the talkers were."""
+    options: tuple[str, ...] = ("epochs",)
+    """Those of the task's `recipe`, `epochs` and `image_size` that its `fit` reads."""
     task: str = "side"
     map_title: str = ""
     needs: tuple[str, ...] = ()

@@ -67,5 +67,6 @@ CCA = Kind(
     window_s=2.0,
     takes_envelopes=True,
     needs_sides=False,
+    options=(),
     map_title="Power of the forward patterns",
 )

@@ -104,4 +104,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(network, filter_power * task.channel_power())
 
 
-CNN = Kind(fit, map_title="Filter power, weighted by each channel's power")
+CNN = Kind(fit, options=("recipe", "epochs"), map_title="Filter power, weighted by each channel's power")

@@ -38,4 +38,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(network, importance @ shapes)
 
 
-CSP = Kind(fit, context=TAPS - 1, map_title="Power of the CSP patterns")
+CSP = Kind(fit, context=TAPS - 1, options=(), map_title="Power of the CSP patterns")

@@ -51,4 +51,4 @@ def fit(task: Task) -> Fitted:
     return Fitted(FusedNetwork(side.network, slope, reconstruction.network))
 
 
-FUSED = Kind(fit, context=CONTEXT, min_window_s=0.25, takes_envelopes=True)
+FUSED = Kind(fit, context=CONTEXT, min_window_s=0.25, takes_envelopes=True, options=cnn.CNN.options)

@@ -145,7 +145,13 @@ def fit_trees(task: Task, grow: Callable[..., Trees]) -> Fitted:
     return Fitted(_Score(nn.Sequential(encoder, trees), mean=0.0, spread=1.0))
 
 
-GADF_2D = Kind(partial(fit_cnn, layers=_cnn_2d), min_window_s=None, window_s=2.0, task="score")
+GADF_2D = Kind(
+    partial(fit_cnn, layers=_cnn_2d),
+    min_window_s=None,
+    window_s=2.0,
+    options=("recipe", "epochs", "image_size"),
+    task="score",
+)
 GADF_3D = replace(GADF_2D, fit=partial(fit_cnn, layers=_cnn_3d))
 GADF_FOREST = replace(GADF_2D, fit=partial(fit_trees, grow=random_forest))
 GADF_XGBOOST = replace(GADF_2D, fit=partial(fit_trees, grow=boosted_trees), needs=("xgboost",))

@@ -89,5 +89,6 @@ LINEAR = Kind(
     window_s=2.0,
     takes_envelopes=True,
     needs_sides=False,
+    options=(),
     map_title="Power of the forward pattern",
 )
