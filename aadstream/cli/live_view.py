@@ -75,5 +75,7 @@ def displays(settings: PageSettings) -> Iterator[list[Display]]:
             page = stack.enter_context(closing(Dashboard(settings.port)))
             note(f"The live page is {page.url} and the participant's view is {page.url}cue")
             shown.append(page)
+        elif settings.port:
+            note("Warning: --port has no effect without --dashboard.")
         stack.callback(status_line, "")
         yield shown

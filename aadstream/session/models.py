@@ -143,6 +143,8 @@ class SessionModels:
         elif settings.adapting.adapt and start_path:
             self._start = load_model(start_path)
             self._adaptation = adaptation_from(self._start)
+        if settings.outside.steer_from and settings.decoding.controller != DecodingSettings.controller:
+            warnings.add("--controller has no effect with --steer-from, whose steer is used as it is.")
         self._score = self.fixed.score if self.fixed else _score_model(settings.decoding, warnings)
 
     @property

@@ -98,6 +98,8 @@ def _check_beamformer(settings: SoundSettings, rendered: bool) -> None:
     unused = settings.scene.simulated
     if unused and not rendered:
         raise InputError(f"--{unused[0]} is for talkers in a room, and real microphones would ignore it. Leave it out.")
+    if settings.scene.rt60 != SceneSettings.rt60 and not rendered:
+        logging.getLogger(__name__).warning("--rt60 is for the simulated room, and has no effect on real microphones.")
 
 
 def prepare_sound(

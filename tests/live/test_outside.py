@@ -98,6 +98,7 @@ def test_a_study_is_steered_from_outside(tmp_path):
         row["condition"]: float(row["attended_share"]) for row in read_rows(live.folder) if row["completed"] == "true"
     }
     assert shares["on"] > 0.9 and shares["off"] == 0 and "sham" in shares
+    assert "--controller has no effect with --steer-from" in live.log
 
 
 @pytest.mark.realtime

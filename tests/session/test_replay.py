@@ -45,6 +45,12 @@ def test_a_ceiling_in_a_session_file_is_said_not_to_hold(cli, eeg, model, tmp_pa
     assert "cannot keep to --ceiling" in result.err
 
 
+def test_a_simulated_room_is_said_not_to_reach_real_microphones(replay, eeg, tmp_path, caplog):
+    soundfile.write(tmp_path / "microphones.wav", 0.05 * noise(13 * 16_000, 2), 16_000)
+    replay("a", eeg, options={"audio": tmp_path / "microphones.wav", "rt60": 0.5})
+    assert "--rt60 is for the simulated room" in caplog.text
+
+
 def test_volts_shuffled_channels_offsets_and_extra_channels_change_nothing(replay, eeg, model):
     plain, order = replay("plain", eeg), np.random.default_rng(0).permutation(64)
     changed = np.column_stack(

@@ -165,11 +165,12 @@ def test_a_blind_experimenter_can_start_pause_repeat_and_skip(browser, tmp_path)
 
 def test_a_rehearsed_calibration_passes(tmp_path):
     plan = ("--trials", 12, "--trial-seconds", 3, "--cue-seconds", 0.3, "--rest-seconds", 0, "--decoder", "csp")
-    plan += ("--rt60", 0, "--eeg-delay", 80, "--stream", "cap")
+    plan += ("--rt60", 0, "--eeg-delay", 80, "--stream", "cap", "--port", 5055, "--loudspeakers", "desk")
     with Live(tmp_path / "run", "--rehearse", *plan, command="calibrate", model=None) as live:
         for number in range(1, 13):
             until(lambda number=number: f"Trial {number} of" in live.log)
         live.finish()
     assert (summary(live.folder)["good_enough"], summary(live.folder)["simulated"]) == (True, True)
+    assert "no effect without --dashboard" in live.log and "no effect without --fit-beams" in live.log
     assert "A rehearsal has no amplifier, so it does not use --stream, --eeg-delay." in summary(live.folder)["warnings"]
     assert json.loads((live.folder / "study.json").read_text())["format"] == 1

@@ -71,6 +71,8 @@ def command(
     of_the_session = {name: value for name, value in flags.items() if name not in _METHOD | only(Plan)}
     settings = session_settings(config, **of_the_session)
     beam_fit = BeamFit(microphones or settings.devices.input_device, loudspeakers) if fit_beams else None
+    if (microphones or loudspeakers) and not fit_beams:
+        note("Warning: --input-device and --loudspeakers have no effect without --fit-beams.")
     session = CalibrationSession(purpose, settings, rehearse, beam_fit)
     with displays(settings.page) as shown:
         run = session.record(shown)
