@@ -1,7 +1,7 @@
 """Which microphones a session has: how many, on what head, and in which channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +58,12 @@ def _stated_count(scene: SceneSettings) -> int | None:
     return scene.microphones or len(listed) or None
 
 
+def _count_cautions(stated: int | None, used: int) -> tuple[str, ...]:
+    if stated in (None, used):
+        return ()
+    return (f"{stated} microphones were stated, but the head or the room has {used}, so {used} are used. See --head.",)
+
+
 def _read_fit(paths: Sequence[Path], rate_hz: int, channels: Sequence[int]) -> tuple[Array, Array]:
     """`channels` holds the numbers of channels that the files may have."""
     files = [AudioFile(path) for path in paths]
@@ -84,7 +90,7 @@ def simulated_microphones(settings: SoundSettings, rate_hz: int, room_channels: 
         source = scene.room[0] if scene.room else ""
         raise _too_few(source, count, head.microphones)
     fit = _read_fit(settings.beams.fit, rate_hz, (count, 1)) if settings.beams.fit else None
-    return Microphones(head, tuple(range(count)), fit)
+    return Microphones(head, tuple(range(count)), fit, _count_cautions(scene.microphones, count))
 
 
 def _real_microphones(settings: SoundSettings, rate_hz: int, source: object, columns: tuple[int, ...]) -> Microphones:
@@ -134,7 +140,8 @@ def device_microphones(settings: SoundSettings, rate_hz: int, inputs: int) -> Mi
         raise _too_few("The input device", inputs, count)
     channels = inputs if listed_channels(scene.microphone_order) else count
     columns = microphone_columns(scene.microphone_order, channels)
-    return _real_microphones(settings, rate_hz, "The input device", columns)
+    found = _real_microphones(settings, rate_hz, "The input device", columns)
+    return replace(found, cautions=_count_cautions(_stated_count(scene), len(found.columns)))
 
 
 def assumed_microphones(settings: SoundSettings, microphones: Microphones) -> list[str]:

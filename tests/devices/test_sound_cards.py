@@ -14,7 +14,7 @@ from aadstream.errors import InputError
 from aadstream.live.sound import audio_process
 from aadstream.live.sound.player import new_link
 from aadstream.session.microphones import assumed_microphones
-from aadstream.session.sound import prepare_sound
+from aadstream.session.sound import passages_for, prepare_sound
 from aadstream.settings.groups import SoundSettings
 
 LONG = "Headphones (Long Maker's Name USB "
@@ -143,6 +143,14 @@ def test_twins_are_never_taken_for_each_other(start):
 def test_an_assumed_head_is_named(changes, words):
     settings = SoundSettings().changed(beamformer="das", **changes)
     assert re.search(words, "".join(assumed_microphones(settings, prepare_sound(settings, (), 16000, 128).microphones)))
+
+
+@pytest.mark.parametrize("inputs", [None, 8], ids=["rendered talkers", "an input device"])
+@pytest.mark.parametrize(("stated", "words"), [(6, "^6 microphones were stated.* 2 are used"), (2, "^$")])
+def test_stated_microphones_that_the_head_lacks_are_named(inputs, stated, words):
+    settings = SoundSettings().changed(head="ears", microphones=stated, rt60=0)
+    sound = prepare_sound(settings, passages_for(settings.scene, seconds=3), 16000, inputs)
+    assert re.search(words, "".join(sound.cautions))
 
 
 @pytest.mark.parametrize(

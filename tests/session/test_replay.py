@@ -216,8 +216,9 @@ def test_beamform(cli, tmp_path, head, beamformer, least_db):
 
 
 def test_the_demo_says_that_it_is_simulated_and_offers_every_beamformer(cli, tmp_path):
-    result = cli("demo", "--seconds", 20, "--no-play", "--out", tmp_path)
+    result = cli("demo", "--seconds", 20, "--no-play", "--output-device", "jack", "--out", tmp_path)
     assert (result.code, "simulated" in result.out) == (0, True)
+    assert "--output-device has no effect" in result.err
     found, page = summary(tmp_path), (tmp_path / "report.html").read_text()
     assert found["simulated"] and found["accuracy"] > 0.55 and found["sir_gain_db"] > 0
     assert re.findall(r"<tr><td>([\w-]+)</td><td[^>]*><audio", page) == [

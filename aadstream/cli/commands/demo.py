@@ -1,3 +1,4 @@
+import logging
 from typing import Annotated, Any
 
 from typer import Option
@@ -26,6 +27,8 @@ def command(
     check_range("The demo's seed", seed, 0, MAX_SEED)
     flags["out"] = flags.get("out") or new_folder("demo")
     say("The EEG in this demo is simulated: it shows the loop at work, not how well a person can be decoded.")
+    if no_play and flags.get("output_device") not in (None, "none"):
+        logging.getLogger(__name__).warning("--output-device has no effect with --no-play.")
     device = None if no_play else find_output(group_from(DeviceSettings, flags), Warnings()).device
     settings = session_settings(**flags | {"output_device": device or "none"})
     with displays(settings.page) as shown, progress_bar() as progress:
