@@ -108,6 +108,14 @@ class RingReader:
         self._ring = ring
         self.position = 0
 
+    def skip_to_latest(self, count: int) -> bool:
+        """Leave at most `count` rows to take. True if any were skipped."""
+        earliest = self._ring.written - count
+        skipped = earliest > self.position
+        if skipped:
+            self.position = earliest
+        return skipped
+
     def take(self) -> Array:
         count = self._ring.written - self.position
         kept = min(count, self._ring.capacity * 7 // 8)
