@@ -116,6 +116,10 @@ class AdaptingLoop(DecodingLoop):
         self._window_s = self._card.controller(controller).window_s
         self._windows.samples = self._card.input_samples(WINDOW_S)  # what is learned from; a decision may take less
 
+    def new_envelopes(self) -> None:
+        """Call when the envelopes come from elsewhere. Their unit may differ, and with it what counts as a pause."""
+        self._collector = BlockCollector()
+
     def _p_left(self, windows: Array) -> Array:
         pairs, quality, _ = self.fitting.learned
         if not self._collector.speaking(windows[0]).any():

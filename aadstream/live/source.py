@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 
+from aadstream.adapting.adapting_loop import AdaptingLoop
 from aadstream.decoding.decisions import Decision, DecodingLoop
 from aadstream.devices import lsl
 from aadstream.devices.amplifier import Amplifier, Chunk
@@ -100,7 +101,7 @@ class LiveSource:
                 yield from self._take_rest()
             if resolver.found:
                 yield from self._take_rest()
-                self._reconnect(resolver.found.popleft())
+                self._reconnect(resolver.found.popleft(), decoder)
             chunk = self._pull(PULL_S, 2**20 if self._connection.problem else decoder.wanted)
             if chunk:
                 yield from self._take(chunk)
@@ -173,14 +174,20 @@ class LiveSource:
             stamp_s = self._connection.amplifier.on_our_clock(stamp_s)
             self._recorder.marker(header, stamp_s, values)
 
-    def _reconnect(self, amplifier: Amplifier) -> None:
+    def _reconnect(self, amplifier: Amplifier, decoder: DecodingLoop) -> None:
         if self._resolver.amplifier:
             self._resolver.amplifier.close()
         if amplifier.header.source_id != self.stream.source_id:
             self.notes.note(f"The stream came back as {amplifier.header}. Check that it is the same amplifier.")
         self._resolver.amplifier = amplifier
-        self._connection = Connection(amplifier, self._models)
-        self._record(self._connection)
+        connection = Connection(amplifier, self._models)
+        if connection.added_envelope != self._connection.added_envelope:
+            origin = "the sound" if connection.added_envelope else "the stream"
+            self.notes.note(f"The stream came back with other channels: the envelopes are now taken from {origin}.")
+            if isinstance(decoder, AdaptingLoop):
+                decoder.new_envelopes()
+        self._connection = connection
+        self._record(connection)
 
     def _record(self, connection: Connection) -> None:
         notes = {"unfit": bool(connection.problem), "cued": self._cued}

@@ -86,6 +86,17 @@ def test_it_learns_nothing_from_artefacts_or_silence():
     assert (later[-1].detail, later[-1].steer, later[200].status) == ("nobody is speaking", 0.5, "artifact")
 
 
+def test_envelopes_in_a_smaller_unit_are_no_pause_once_it_is_told_of_them():
+    values = listening(70)[0]
+    values[45 * RATE :, 8:] /= 20
+    told, untold = new_loop(), new_loop()
+    for loop in (told, untold):
+        loop.process(values[: 45 * RATE])
+    told.new_envelopes()
+    assert told.process(values[45 * RATE :])[-1].status == "ok"
+    assert untold.process(values[45 * RATE :])[-1].detail == "nobody is speaking"
+
+
 def test_its_memory_stays_flat():
     learner, sizes = Learner(2, Learned(None)), []
     for number in range(200):
