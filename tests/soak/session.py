@@ -32,6 +32,9 @@ SESSION = (
 )
 CALM_S = 25.0
 """After each storm. By its end, the session must have recovered."""
+HOP_S = 1 / 16
+LONGEST_STEP_S = 3 * HOP_S
+"""Between two decisions. A halved sampling rate makes it two hops until it is noticed, and the stamps' jitter adds."""
 
 
 class Probe(NamedTuple):
@@ -177,7 +180,7 @@ def _check_files(folder, amplifier, probes):
     (published,) = [stream for stream in streams if stream["info"]["name"] == ["aadstream"]]
     steps_s = np.diff(times_s)
     yield (
-        len(published["time_stamps"]) == len(times_s) and steps_s.min() > 0 and steps_s.max() < 0.14,
+        len(published["time_stamps"]) == len(times_s) and steps_s.min() > 0 and steps_s.max() < LONGEST_STEP_S,
         f"Both files have the {len(times_s)} decisions, which are at most {steps_s.max():.3f} s apart.",
     )
     eeg_s = eeg[-1]["time_stamps"][-1] - eeg[0]["time_stamps"][0]
