@@ -140,4 +140,4 @@ def test_the_delay_also_holds_for_stamps_on_another_clock():
             chunk = found.amplifier.first_chunk(PATIENCE_S)
             age_s = lsl.local_clock() - chunk.stamps_s[-1]
     assert found.amplifier.on_another_clock
-    assert 1 <= age_s < PATIENCE_S
+    assert 0.5 < age_s < PATIENCE_S  # 1 s, give or take the jitter of arrival, and 0 s if the delay were lost
