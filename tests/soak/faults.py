@@ -29,8 +29,8 @@ class Ledger:
         column = COUNTER if values.shape[1] in (COUNTER + 1, COUNTER + 3) else COUNTER - 1
         self.sent.append((time.monotonic(), int(values[0, column]), len(values)))
 
-    def outlet_gone(self):
-        since_s = time.monotonic() - LAST_PULL_S
+    def outlet_gone(self, gone_s):
+        since_s = gone_s - LAST_PULL_S
         stopped_s, resumed_s = self.loop_stopped
         if resumed_s > since_s - 1:
             since_s = min(since_s, stopped_s - LAST_PULL_S)
@@ -58,8 +58,9 @@ class SoakAmplifier(FakeAmplifier):
         return np.ascontiguousarray(values[:, self.columns])
 
     def vanish(self):
+        gone_s = time.monotonic()  # the stream ends at once, though LSL now and then takes 2 s to close the outlet
         self.close()
-        self.sent.outlet_gone()
+        self.sent.outlet_gone(gone_s)
 
     def come_back(self, columns):
         self.columns = columns
