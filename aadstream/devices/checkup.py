@@ -74,7 +74,7 @@ def _listen(amplifier: Amplifier) -> tuple[Array, int]:
     while time.monotonic() < until_s:
         chunk = amplifier.pull(timeout_s=0.1, at_least=round(amplifier.rate_hz / 20) + 1)
         if chunk:
-            blocks.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
+            blocks.append(amplifier.layout.eeg_uv(chunk.values))
             gaps += len(chunk.breaks)
             amplifier.check_rate(chunk)
     if amplifier.rate_error:

@@ -51,10 +51,8 @@ def load_trials(trials: Sequence[Stored], cache: Path) -> list[Example]:
     """Mapped, not read: pooled training leaves it to the system how much is in memory."""
     samples = {}
     clean = {}
-    files = {trial.file for trial in trials}
-    for file in files:
+    for file in {trial.file for trial in trials}:
         samples[file] = np.asarray(np.load(cache / f"{file}-samples.npy", mmap_mode="r"))
-    for file in files:
         clean[file] = np.asarray(np.load(cache / f"{file}-clean.npy", mmap_mode="r"))
     examples = []
     for trial in trials:

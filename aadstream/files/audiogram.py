@@ -11,7 +11,15 @@ from aadstream.errors import InputError, check_range
 from aadstream.files.audiograms.across import read_across
 from aadstream.files.audiograms.clarity import read_clarity
 from aadstream.files.audiograms.columns import read_down, read_long, read_wide
-from aadstream.files.audiograms.hearing_levels import EARS, Thresholds, side_of
+from aadstream.files.audiograms.hearing_levels import (
+    EARS,
+    HIGHEST_DB,
+    HIGHEST_HZ,
+    LOWEST_DB,
+    LOWEST_HZ,
+    Thresholds,
+    side_of,
+)
 from aadstream.files.audiograms.noah import read_noah
 from aadstream.files.text import read_text
 from aadstream.files.workbooks import is_workbook
@@ -33,9 +41,9 @@ class Audiogram:
         if not len(self.frequencies_hz) == len(self.left_db) == len(self.right_db):
             raise InputError("An audiogram needs a threshold for each ear at each frequency.")
         for frequency_hz in self.frequencies_hz:
-            check_range("An audiogram's frequency", frequency_hz, 50, 20_000, " Hz")
+            check_range("An audiogram's frequency", frequency_hz, LOWEST_HZ, HIGHEST_HZ, " Hz")
         for threshold_db in self.left_db + self.right_db:
-            check_range("A hearing threshold", threshold_db, -20, 130, " dB HL")
+            check_range("A hearing threshold", threshold_db, LOWEST_DB, HIGHEST_DB, " dB HL")
         if (np.diff(self.frequencies_hz) <= 0).any():
             raise InputError("An audiogram's frequencies must rise, each listed once.")
         if not self.frequencies_hz or self.frequencies_hz[0] > 500 or self.frequencies_hz[-1] < 2000:

@@ -160,7 +160,7 @@ class LiveSource:
         first = amplifier is self._first.amplifier
         enough = 2 * amplifier.rate_hz
         if first and self.samples < enough:
-            self._start_of_eeg.append((chunk.values * amplifier.layout.gains)[:, amplifier.layout.eeg])
+            self._start_of_eeg.append(amplifier.layout.eeg_uv(chunk.values))
             if amplifier.samples >= enough and (text := unit_warning(np.vstack(self._start_of_eeg), amplifier.name)):
                 self.notes.note(text)
         if amplifier.clock_steps:

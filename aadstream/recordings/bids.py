@@ -10,7 +10,7 @@ from aadstream.errors import InputError
 from aadstream.files.tables import SECONDS, Row, plain_signs, read_table
 from aadstream.files.text import read_text
 from aadstream.recordings.caps import label_key
-from aadstream.recordings.recording import Event, Recording
+from aadstream.recordings.recording import Event, Recording, event_duration_s
 
 ORIGIN = "events.tsv"
 OWN_KEY = "aadstream"
@@ -116,8 +116,7 @@ def with_sidecars(path: Path, recording: Recording) -> Recording:
                 continue
             onset_s = table.number(row, "onset", SECONDS)
             duration_s = 0.0 if table.blank(row, "duration") else table.number(row, "duration", SECONDS)
-            if duration_s <= 1.5 / recording.rate_hz:  # a marker that lasts one sample has no duration
-                duration_s = 0.0
+            duration_s = event_duration_s(duration_s, recording.rate_hz)
             for column, text in _texts_by_column(row, bool(own), is_early_export).items():
                 if text not in ("", "n/a"):
                     events.append(Event(onset_s, duration_s, text, f"{ORIGIN} {column}"))

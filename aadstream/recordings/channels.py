@@ -62,6 +62,10 @@ class Layout:
     def other(self) -> list[int]:
         return [index for index, is_eeg in enumerate(self.is_eeg) if not is_eeg]
 
+    def eeg_uv(self, values: Array) -> Array:
+        """From the source's own `(samples, columns)`, the EEG alone and in microvolts."""
+        return np.asarray((values * self.gains)[:, self.eeg])
+
     def names(self, indices: Sequence[int]) -> tuple[str, ...]:
         return tuple(self.labels[index] for index in indices)
 

@@ -31,6 +31,11 @@ class Edf:
     events: list[Event]
 
 
+def holds_annotations(label: str) -> bool:
+    """Whether this is the label of EDF's or BDF's channel of annotations."""
+    return label.endswith("DF Annotations")
+
+
 def _annotations(content: Array, spans: list[tuple[int, int]]) -> tuple[list[float], list[Event]]:
     """When each record began, and the events, both on the file's own clock.
 
@@ -76,7 +81,7 @@ def read_edf(path: Path) -> Edf:
 
     starts_s: list[float] = []
     events: list[Event] = []
-    spans = [(edges[index], edges[index + 1]) for index, label in enumerate(labels) if label.endswith("DF Annotations")]
+    spans = [(edges[index], edges[index + 1]) for index, label in enumerate(labels) if holds_annotations(label)]
     if spans and records > 0:
         content = np.memmap(path, np.uint8, mode="r", offset=len(header), shape=(records, record_bytes))
         starts_s, events = _annotations(content, spans)

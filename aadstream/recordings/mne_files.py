@@ -13,9 +13,9 @@ import numpy as np
 
 from aadstream.recordings import bids
 from aadstream.recordings.channels import Layout, lay_out, measures_other
-from aadstream.recordings.edf import Edf, read_edf
+from aadstream.recordings.edf import Edf, holds_annotations, read_edf
 from aadstream.recordings.mne_opening import open_raw, reading
-from aadstream.recordings.recording import ANNOTATIONS, Event, Reader, Recording, Segment
+from aadstream.recordings.recording import ANNOTATIONS, Event, Reader, Recording, Segment, event_duration_s
 from aadstream.recordings.triggers import Triggers
 from aadstream.settings.groups import SourceSettings
 from aadstream.signals import Array
@@ -74,7 +74,7 @@ def _read_triggers(raw: Any, index: int, name: str, biosemi: bool) -> tuple[Trig
 def _other_rates(edf: Edf, name: str) -> tuple[list[str], list[str]]:
     """The channels that are not at the EEG's rate, and the triggers among them. MNE would resample them in pieces."""
     layout = lay_out(name, len(edf.labels), edf.labels, types=(), units=edf.units, options=SourceSettings(box=1))
-    signals = [index for index, label in enumerate(edf.labels) if not label.endswith("DF Annotations")]
+    signals = [index for index, label in enumerate(edf.labels) if not holds_annotations(label)]
     eeg = [index for index in layout.eeg if index in signals] or signals
     counts = Counter(edf.per_record[index] for index in eeg)
     usual_per_record, _ = counts.most_common(1)[0]
@@ -124,8 +124,7 @@ def _annotations(raw: Any, edf: Edf | None, rate_hz: float) -> list[Event]:
         for annotation in raw.annotations:
             onset_s = float(annotation["onset"] - raw.first_time)
             events.append(Event(onset_s, float(annotation["duration"]), str(annotation["description"]), ANNOTATIONS))
-    # A marker that lasts one sample has no duration.
-    return [event if event.duration_s > 1.5 / rate_hz else replace(event, duration_s=0.0) for event in events]
+    return [replace(event, duration_s=event_duration_s(event.duration_s, rate_hz)) for event in events]
 
 
 def _unbroken_spans(samples: int, breaks: set[int], annotations: list[Event], rate_hz: float) -> list[tuple[int, int]]:

@@ -29,6 +29,11 @@ class Event:
     """The annotations, trigger channel, marker stream or column that it comes from."""
 
 
+def event_duration_s(stated_s: float, rate_hz: float) -> float:
+    """A marker that lasts one sample has no duration."""
+    return stated_s if stated_s > 1.5 / rate_hz else 0.0
+
+
 @dataclass(frozen=True)
 class Trial:
     """One labelled stretch."""

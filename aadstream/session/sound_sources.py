@@ -113,7 +113,6 @@ def _noise_power(noise: Array, passage: Passage, rate_hz: int) -> float:
 
 def _mix(passage: Passage, scene: Scene, settings: SceneSettings, noise: Array | None) -> Mix:
     """The noise is `snr` below the mean of the two talkers, at the front microphones and before any `balance`."""
-    balance = _balance(settings.balance)
     powers = np.zeros(2)
     loudest = np.zeros(2)
     for side, voice in enumerate(passage.voices):
@@ -121,8 +120,8 @@ def _mix(passage: Passage, scene: Scene, settings: SceneSettings, noise: Array |
         at_each_ear = dry_power * voice.level.gain_through(scene.responses[side][:, :2], scene.rate_hz)
         powers[side] = at_each_ear.mean()
         loudest[side] = at_each_ear.max() * voice.level.loudest_power / voice.level.power
-    gains = tuple(np.sqrt(balance).tolist())
-    talkers = Mix(passage, gains, tuple((balance * powers).tolist()), tuple((balance * loudest).tolist()))
+    unbalanced = Mix(passage, (1.0, 1.0), tuple(powers.tolist()), tuple(loudest.tolist()))
+    talkers = unbalanced.scaled(_balance(settings.balance).tolist())
     if noise is None:
         return talkers
     snr_db = DEFAULT_SNR_DB if settings.snr is None else settings.snr

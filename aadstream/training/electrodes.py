@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
+from aadstream.decoding.canonical import with_ridge
 from aadstream.errors import InputError
 from aadstream.signals import Array
 from aadstream.training.decoders import linear
@@ -63,8 +64,7 @@ def _by_envelope(examples: Sequence[Example], view: View) -> Worth:
         eeg = _referenced(moments[:-1, :-1], kept, lags)
         cross = with_envelope[:, kept]
         cross = (cross - cross.mean(axis=1, keepdims=True)).ravel()
-        ridge = (RIDGE * np.trace(eeg) / len(eeg) + 1e-12) * np.eye(len(eeg))
-        weights = np.linalg.solve(eeg + ridge, cross)
+        weights = np.linalg.solve(with_ridge(eeg, RIDGE), cross)
         return float(cross @ weights)
 
     return worth

@@ -112,10 +112,11 @@ class UnlabelledData(Data):
             raise InputError(f"{recording.name} does not say which envelope was on the left. {recording.advice}")
         recording = with_envelopes(recording, view.envelope or "gammatone", self.scene.talkers)
         refuse_unused_delay(recording)
-        if recording.fingerprint() not in self._found:
+        fingerprint = recording.fingerprint()
+        if fingerprint not in self._found:
             seconds = sum(one.stop_s - one.start_s for one in recording.segments)
-            self._found[recording.fingerprint()] = seconds, sure_stretches(recording)
-        _, stretches = self._found[recording.fingerprint()]
+            self._found[fingerprint] = seconds, sure_stretches(recording)
+        _, stretches = self._found[fingerprint]
         return cut_examples(recording, stretches, view)
 
     def label_facts(self) -> dict[str, Any]:

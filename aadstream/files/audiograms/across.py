@@ -5,6 +5,8 @@ from pathlib import Path
 
 from aadstream.files.audiograms.hearing_levels import (
     AIR,
+    HIGHEST_HZ,
+    LOWEST_HZ,
     NOT_AIR,
     Thresholds,
     ears_among,
@@ -74,8 +76,10 @@ def _thresholds(path: Path, grid: Grid, assumed: dict[str, float]) -> Thresholds
         if not (is_air and is_of_one_ear):
             passed_over.append(str(line))
             continue
-        if len(row.cells) < len(columns) or not all(50 <= hz <= 20_000 for hz in columns.values()):
-            raise table.error(row, "the frequencies above must be from 50 to 20000 Hz, each listed once.")
+        if len(row.cells) < len(columns) or not all(LOWEST_HZ <= hz <= HIGHEST_HZ for hz in columns.values()):
+            raise table.error(
+                row, f"the frequencies above must be from {LOWEST_HZ} to {HIGHEST_HZ} Hz, each listed once."
+            )
         among_frequencies = range(min(columns), min(max(columns), len(cells)))
         past_header = range(width, len(cells))
         for index in [*among_frequencies, *past_header]:

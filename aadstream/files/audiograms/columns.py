@@ -8,6 +8,8 @@ from aadstream.errors import InputError
 from aadstream.files.audiograms.hearing_levels import (
     AIR,
     EARS,
+    HIGHEST_HZ,
+    LOWEST_HZ,
     NOT_AIR,
     Thresholds,
     ears_among,
@@ -89,8 +91,10 @@ def _air_of_listener(table: Table, listener: str | None, one_row_each: bool = Fa
 
 
 def _checked_hz(table: Table, row: Row, frequency_hz: float) -> float:
-    if not 50 <= frequency_hz <= 20_000:
-        raise table.error(row, f"the frequency {frequency_hz:g} is not from 50 to 20000 Hz. Write 1 kHz as 1000.")
+    if not LOWEST_HZ <= frequency_hz <= HIGHEST_HZ:
+        raise table.error(
+            row, f"the frequency {frequency_hz:g} is not from {LOWEST_HZ} to {HIGHEST_HZ} Hz. Write 1 kHz as 1000."
+        )
     return frequency_hz
 
 

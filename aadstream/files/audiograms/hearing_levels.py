@@ -17,6 +17,11 @@ AIR = {"air", "ac"}
 NOT_AIR = {"bone", "bc", "ucl", "ull", "ldl", "mcl", "aided", "masking"}
 _UNTESTED = {"nt", "dnt", "cnt", "--", "\u2014"}
 _BEYOND = re.compile(r"(?:>=?|≥|nr ?(?:at|@)?) ?(\d.*)|(\d.*?) ?(?:\+|↓|nr)")
+LOWEST_HZ = 50
+HIGHEST_HZ = 20_000
+LOWEST_DB = -20
+HIGHEST_DB = 130
+"""The frequencies and thresholds that an audiogram may have."""
 NO_RESPONSE_DB = 120.0
 STEP_DB = 5.0
 log = logging.getLogger(__name__)
@@ -39,7 +44,7 @@ def side_of(ear: str) -> str:
 
 def above(level_db: float) -> float:
     """The threshold that is assumed where a tone of this level was not heard."""
-    return min(level_db + STEP_DB, 130)
+    return min(level_db + STEP_DB, HIGHEST_DB)
 
 
 def exported_tone(path: Path, frequency: object, level: object) -> tuple[float, float]:
@@ -51,8 +56,8 @@ def exported_tone(path: Path, frequency: object, level: object) -> tuple[float, 
         raise InputError(
             f"{path} has the threshold {str(level)[:40]!r} at {str(frequency)[:40]!r} Hz. Both must be plain numbers."
         ) from None
-    check_range(f"A frequency in {path}", frequency_hz, 50, 20_000, " Hz")
-    check_range(f"The threshold at {frequency_hz:g} Hz in {path}", level_db, -20, 130, " dB HL")
+    check_range(f"A frequency in {path}", frequency_hz, LOWEST_HZ, HIGHEST_HZ, " Hz")
+    check_range(f"The threshold at {frequency_hz:g} Hz in {path}", level_db, LOWEST_DB, HIGHEST_DB, " dB HL")
     return frequency_hz, level_db
 
 
@@ -72,8 +77,8 @@ def threshold_in(table: Table, row: Row, column: str, assumed: dict[str, float])
     if beyond:
         row = replace(row, cells={column: beyond[1] or beyond[2]})
     level_db = table.number(row, column, _DECIBELS)
-    if not -20 <= level_db <= 130:
-        raise table.error(row, f"the threshold {level_db:g} is not from -20 to 130 dB HL.")
+    if not LOWEST_DB <= level_db <= HIGHEST_DB:
+        raise table.error(row, f"the threshold {level_db:g} is not from {LOWEST_DB} to {HIGHEST_DB} dB HL.")
     if beyond:
         return assumed.setdefault(cell, above(level_db))
     return level_db
