@@ -9,7 +9,8 @@ from scipy import signal
 
 from tests.rig import PATIENCE_S, address, until
 
-_SEEN = "return [document.body.dataset.kind, cue.textContent, options.children.length, document.body.innerText]"
+_SEEN = """const typed = document.getElementById("typed").textContent;
+return [document.body.dataset.kind, cue.textContent, typed, document.body.innerText];"""
 _TO_DO = """const get = (id) => document.getElementById(id);
 const words = [...get("words").children].map((button) => button.textContent);
 return [!get("scoring").hidden, !get("protocol").hidden && !get("start").disabled, words];"""
@@ -21,16 +22,24 @@ def trial_rows(folder):
 
 
 def take_part(browser, live, at_each=lambda kind, words: False):
-    """Chooses option 2 of everything, until the end or until `at_each` is true. Returns all that the page showed."""
+    """Chooses option 2 of everything, until the end or until `at_each` is true. Returns all that the page showed.
+
+    An answered question stays on the page until its row is on the disk. It is not taken for a new one.
+    """
     browser.get(address(live)[0] + "cue")
-    seen, last, since = [], None, time.monotonic()
+    seen = []
+    last = None
+    since = time.monotonic()
     while live.process.poll() is None:
         assert time.monotonic() < since + PATIENCE_S, live.log
-        if (now := browser.execute_script(_SEEN)) == last:
+        now = browser.execute_script(_SEEN)
+        kind, words, typed, whole_text = now
+        if now == last or typed:
             time.sleep(0.05)
             continue
-        last, since, (kind, words) = now, time.monotonic(), now[:2]
-        seen.append(now[3])
+        last = now
+        since = time.monotonic()
+        seen.append(whole_text)
         if at_each(kind, words):
             break
         keys = {"wait": " ", "choice": "2\ue007", "free": "\ue014"}.get(kind)  # Enter, and the right arrow
