@@ -8,7 +8,8 @@ import numpy as np
 
 from aadstream.acoustics.scene import Renderer
 from aadstream.errors import InputError
-from aadstream.files.tables import SECONDS, read_table
+from aadstream.files.cells import SECONDS
+from aadstream.files.tables import read_table
 from aadstream.signals import Array
 
 TURN_S = 0.2

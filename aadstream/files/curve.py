@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from aadstream.errors import InputError
-from aadstream.files.tables import SECONDS, Row, Table, read_table
+from aadstream.files.cells import SECONDS, Row, Table
+from aadstream.files.tables import read_table
 
 _PERCENT = ("%", "percent", "pct")
 _CURVE_NAMES = ("decoder", "split", "subject")

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from aadstream.errors import InputError
-from aadstream.files.tables import SECONDS, Row, plain_signs, read_table
+from aadstream.files.cells import SECONDS, Row, plain_signs
+from aadstream.files.tables import read_table
 from aadstream.files.text import read_text
 from aadstream.recordings.caps import label_key
 from aadstream.recordings.recording import Event, Recording, event_duration_s

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from aadstream.errors import InputError, unknown
-from aadstream.files.tables import SECONDS, Table, plain_signs, read_table
+from aadstream.files.cells import SECONDS, Table, plain_signs
+from aadstream.files.tables import read_table
 from aadstream.recordings import bids
 from aadstream.recordings.recording import Event, Recording, Trial
 from aadstream.recordings.streaminfo import OWN_EVENTS, OWN_LABELS

@@ -9,8 +9,9 @@ from pathlib import Path
 from aadstream import limits
 from aadstream.errors import InputError, check_range, unknown
 from aadstream.files.audiofiles import AudioFile, FileVersion, version_of
+from aadstream.files.cells import SECONDS, Row, Table
 from aadstream.files.names import file_of
-from aadstream.files.tables import SECONDS, Row, Table, header_name, read_table
+from aadstream.files.tables import header_name, read_table
 from aadstream.schema import flat_fields
 from aadstream.settings.groups import DecodingSettings, LevelSettings, SoundSettings
 from aadstream.study.protocol import MOST_OPTIONS, MOST_WORDS, CuedTrial, OwnScene

@@ -9,8 +9,9 @@ import pytest
 from aadstream import limits
 from aadstream.errors import InputError
 from aadstream.files.audiogram import read_audiogram
+from aadstream.files.cells import SECONDS
 from aadstream.files.curve import read_curve
-from aadstream.files.tables import SECONDS, read_table
+from aadstream.files.tables import read_table
 from aadstream.recordings.channels import read_channel_list
 from aadstream.recordings.labels import load_labels
 from aadstream.recordings.recording import Trial

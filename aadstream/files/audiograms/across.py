@@ -16,7 +16,8 @@ from aadstream.files.audiograms.hearing_levels import (
     words_of,
 )
 from aadstream.files.audiograms.listeners import LISTENER_HEADERS, choose_listener, lines_of_listener
-from aadstream.files.tables import Row, Table, header_name, read_grids
+from aadstream.files.cells import Row, Table
+from aadstream.files.tables import header_name, read_grids
 from aadstream.files.workbooks import Grid
 
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)(k?)(?:hz)?")

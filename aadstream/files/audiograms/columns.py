@@ -19,7 +19,8 @@ from aadstream.files.audiograms.hearing_levels import (
     words_of,
 )
 from aadstream.files.audiograms.listeners import LISTENER_HEADERS, lines_of_listener
-from aadstream.files.tables import Row, Table, find_table, header_name, possible_headers
+from aadstream.files.cells import Row, Table
+from aadstream.files.tables import find_table, header_name, possible_headers
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
 _FREQUENCY = {"frequency_hz": ("freq", "f", "hz")}

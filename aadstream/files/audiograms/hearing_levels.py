@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aadstream.errors import InputError, check_range
-from aadstream.files.tables import Row, Table
+from aadstream.files.cells import Row, Table
 
 _DECIBELS = {"db": 1.0, "dbhl": 1.0, "hl": 1.0}
 EARS = {

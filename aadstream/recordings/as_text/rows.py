@@ -14,7 +14,7 @@ import numpy as np
 
 from aadstream import limits
 from aadstream.errors import InputError
-from aadstream.files.tables import plain_signs
+from aadstream.files.cells import plain_signs
 from aadstream.files.text import stream_lines
 from aadstream.files.workbooks import is_workbook, read_sheets
 from aadstream.recordings.as_text.recorders import TextFormat, recognise_text
