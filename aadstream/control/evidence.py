@@ -65,10 +65,14 @@ def _drift_in_blocks(window_s: float) -> float:
     return max(3.0, BLOCK_S / window_s) * _drift_variance(max(3 * window_s, BLOCK_S))
 
 
+def log_odds_of(p_left: Array) -> Array:
+    """Towards the left. They are finite, also if the decoder is quite sure."""
+    return np.asarray(special.logit(np.clip(p_left.astype(float), SUREST, 1 - SUREST)))
+
+
 def _margins(posteriors: Posteriors, window_s: float) -> list[Array]:
     """For each stretch of one side: the log odds towards it, of the windows that lie within it."""
-    p_left = np.clip(posteriors.p_left[window_s].astype(float), SUREST, 1 - SUREST)
-    margins = special.logit(p_left) * posteriors.sides
+    margins = log_odds_of(posteriors.p_left[window_s]) * posteriors.sides
     straddling = round(window_s / posteriors.hop_s)
     stretches = []
     for start, stop in runs(posteriors.sides):

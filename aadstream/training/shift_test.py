@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
-from aadstream.control.evidence import SHARED_TRAINING
-from aadstream.control.hmm import SUREST
+from aadstream.control.evidence import SHARED_TRAINING, log_odds_of
 from aadstream.decoding.model import Model
 from aadstream.signals import Array
 from aadstream.training.examples import Example, WindowSet
@@ -25,8 +24,8 @@ def _margins(model: Model, examples: Sequence[Example], window_s: float) -> Arra
     """Each window's log odds towards the attended side."""
     window = model.card.front_end.samples(window_s)
     windows = WindowSet(examples, window, model.card.context_samples, stride=window)
-    p_left = np.clip(predict(model, windows).astype(float), SUREST, 1 - SUREST)
-    return np.asarray(special.logit(p_left) * (2 * windows.targets - 1))
+    sides = 2 * windows.targets - 1
+    return np.asarray(log_odds_of(predict(model, windows)) * sides)
 
 
 def _shifted(example: Example, least: int, rng: np.random.Generator) -> Example:
