@@ -1,6 +1,5 @@
 """An amplifier that can be made to fail, and the real `live` command to point at it."""
 
-import itertools
 import re
 import subprocess
 import threading
@@ -127,16 +126,36 @@ class WirelessAmplifier(FakeAmplifier):
             if self._stop.wait(0.01):
                 return
         zero_s = lsl.local_clock()
-        for first in itertools.count(0, 4):
-            index = np.arange(first, first + 4)
-            values = np.column_stack([self.make(4), index % 256])
-            taken_s = index[-1] / 256
-            arrival_s = max([taken_s, *(stop for start, stop in self.stalls if start <= taken_s < stop)])
-            if self._stop.wait(max(0, zero_s + arrival_s - lsl.local_clock())):
-                return
-            if not any(start <= taken_s < stop for start, stop in self.losses):
-                outlet.push_chunk(values, [zero_s + arrival_s] * 4)
-                self.sent.append(values)
+        done = 0
+        while not self._stop.wait(0.01):  # all that is due goes out at once, or a busy machine would never catch up
+            now_s = lsl.local_clock() - zero_s
+            index = np.arange(done, int(now_s * 256) // 4 * 4)
+            index = index[self._arrival_s(index) <= now_s]
+            if not len(index):
+                continue
+            done += len(index)
+            values = np.column_stack([self.make(len(index)), index % 256])
+            kept = ~self._is_lost(index)
+            if kept.any():
+                outlet.push_chunk(values[kept], (zero_s + self._arrival_s(index[kept])).tolist())
+                self.sent.append(values[kept])
+
+    def _packed_s(self, index):
+        """When each sample's packet of four is full."""
+        return (index // 4 * 4 + 3) / 256
+
+    def _arrival_s(self, index):
+        times_s = self._packed_s(index)
+        for start_s, stop_s in self.stalls:
+            times_s[(start_s <= times_s) & (times_s < stop_s)] = stop_s
+        return times_s
+
+    def _is_lost(self, index):
+        times_s = self._packed_s(index)
+        lost = np.zeros(len(index), bool)
+        for start_s, stop_s in self.losses:
+            lost |= (start_s <= times_s) & (times_s < stop_s)
+        return lost
 
 
 class Live:

@@ -36,7 +36,7 @@ def test_a_file_with_stalls_replays_like_one_without(cli, tmp_path):
 
 @pytest.mark.realtime
 def test_live_stalls_are_no_gaps_a_loss_is_one_and_the_replay_agrees(tmp_path):
-    """The amplifier's stamps follow from its plan, so a slow machine changes none of them."""
+    """The amplifier's stamps follow from its plan, and not from how fast this machine sends them."""
     with (
         WirelessAmplifier(stalls=[(2, 2.25), (3, 5)], losses=[(7, 7.03)]) as amp,
         Live(tmp_path / "run", "--stream", amp.name, "--rt60", 0) as live,
