@@ -65,13 +65,14 @@ def trial_level(sound: Sound, index: int, scene: TrialScene) -> TrialLevel:
 
 def _planned_output(settings: DeviceSettings) -> Output:
     """The headphones, if they may be calibrated. They need not be plugged in for a check."""
-    if not read_calibrations():
+    calibrations = read_calibrations()
+    if not calibrations:
         return Output()
     try:
         return find_output(settings, None)
     except InputError:
         words = (settings.output_device or "").lower().replace(",", " ").split()
-        names = [name for name in read_calibrations() if words and all(word in name.lower() for word in words)]
+        names = [name for name in calibrations if words and all(word in name.lower() for word in words)]
         return Output(names[0]) if len(names) == 1 else Output()
 
 

@@ -77,6 +77,11 @@ def read_rows(folder: Path) -> list[dict[str, str]]:
     return rows
 
 
+def has_played(row: Mapping[str, str]) -> bool:
+    """Whether the talkers of this try began. Of a killed one that is not known, so it counts."""
+    return bool(row["start_s"]) or row["reason"] == KILLED
+
+
 def parts(folder: Path) -> list[Path]:
     """The first session's files are in the folder itself, and each resumed one's in a folder of its own."""
     later = [path for path in folder.glob("part-*") if re.fullmatch(r"part-\d+", path.name)]
@@ -138,9 +143,9 @@ class Logbook:
         return read_rows(self._folder)
 
     def was_heard(self, trial: int) -> bool:
-        """Whether its talkers have played before. Of a killed try that is not known, so it counts."""
+        """Whether its talkers have played before."""
         tries = [row for row in self.rows() if row["trial"] == str(trial)]
-        return any(row["start_s"] or row["reason"] == KILLED for row in tries)
+        return any(has_played(row) for row in tries)
 
     def began(self, values: Mapping[str, Any]) -> None:
         under_way = {"recording": self._recording, "rows": len(self.rows()), CHANGED: self._changes, **values}

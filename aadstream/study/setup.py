@@ -198,11 +198,12 @@ class Resumption:
     def settings(self, now: SessionSettings, typed: set[str], warnings: Warnings) -> dict[str, Any]:
         """The values that go before those of `now`, which has the study file's and the flags that were `typed`."""
         kept = {}
+        defaults = flat_values(SessionSettings())
         unsure = len(self.earlier.typed) == len(self.earlier.settings)  # version 0.1.0 did not note what was typed
         for name, value in flat_values(now).items():
             flag = flag_of(flat_fields(SessionSettings)[name])
             if name in self.earlier.typed and name not in typed:
-                in_the_file = value != flat_values(SessionSettings())[name]
+                in_the_file = value != defaults[name]
                 if name in HEARD and in_the_file and self._is_same(name, value):
                     continue
                 kept[name] = self._as_it_was(name)

@@ -73,7 +73,7 @@ def _marked(rows: list[Row]) -> list[Row]:
         counted = last_completed.get(row["trial"]) is row
         heard_before = row.get("heard_before") or str(row["trial"] in started).lower()
         marked.append(row | {"heard_before": heard_before, "counted": str(counted).lower()})
-        if row["start_s"] or row["reason"] == logbook.KILLED:
+        if logbook.has_played(row):
             started.add(row["trial"])
     return marked
 
